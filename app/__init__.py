@@ -1,0 +1,1 @@
+"""Hexlane, a UAS Service Supplier for strategic deconfliction."""

@@ -1,0 +1,164 @@
+"""What is taken in one part of the airspace. Whatever lies outside that part counts as taken."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import shapely
+
+from app.airspace.arrays import Bools, Floats, Ints, expand_ranges
+from app.airspace.cover import TICK_S, Margins, cover
+from app.airspace.geodesy import LocalPlane, Point
+from app.airspace.grid import LONGEST_EDGE_RATIO, Grid, cell_centres, cell_tree
+from app.airspace.instants import ALWAYS_S, FOREVER_S
+from app.airspace.trajectory import Trajectory
+from app.airspace.volumes import Volume
+from app.airspace.voxels import Voxels
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The cells with a centre within `reach_m` of a path, in some layers, over some time."""
+
+    path: tuple[Point, ...]
+    reach_m: float
+    layers: range
+    start_s: float
+    end_s: float
+
+    @cached_property
+    def plane(self) -> LocalPlane:
+        return LocalPlane.around([p.lat for p in self.path], [p.lng for p in self.path])
+
+    @cached_property
+    def line(self) -> shapely.Geometry:
+        """The path on `plane`."""
+        xy = self.plane.project_points(self.path)
+        return shapely.LineString(xy) if np.ptp(xy, axis=0).any() else shapely.Point(xy[0])
+
+    def includes(self, cells: Ints) -> Bools:
+        centres = shapely.points(cell_centres(cells, self.plane))
+        return np.asarray(shapely.dwithin(self.line, centres, self.reach_m))
+
+    def outer_reach_m(self, grid: Grid) -> float:
+        """How far from the path the scope's cells extend."""
+        return self.reach_m + LONGEST_EDGE_RATIO * grid.edge_m
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The voxels and the volumes, filed as such, that a flight must keep its cover clear of."""
+
+    grid: Grid
+    scope: Scope
+    voxels: Voxels
+    volumes: tuple[Volume, ...] = ()
+
+    @property
+    def plane(self) -> LocalPlane:
+        return self.scope.plane
+
+    @cached_property
+    def outlines(self) -> list[shapely.Polygon]:
+        """Each volume's outline on `plane`."""
+        outlines = [volume.outline.on(self.plane) for volume in self.volumes]
+        shapely.prepare(outlines)
+        return outlines
+
+    def plus(self, voxels: Voxels) -> Self:
+        """The airspace once these voxels are taken too."""
+        return replace(self, voxels=Voxels.join(self.voxels, voxels))
+
+    def blocked(self, cells: Ints) -> tuple[Ints, Voxels]:
+        """All that is not free in these cells, in the scope's layers, each with its cell's index.
+
+        That is other flights' voxels, volumes widened to whole voxels, and for a cell outside
+        the scope, every layer for all time. Times outside the scope are not listed.
+        """
+        parts = [self._held(cells), self._unknown(cells), *self._under_volumes(cells)]
+        return np.concatenate([row for row, _ in parts]), Voxels.join(*(v for _, v in parts))
+
+    def clashes(self, wanted: Voxels) -> Bools:
+        """Which of these voxels are not wholly free."""
+        row, taken = self._same_place(wanted)
+        clashing = ~self._in_layers(wanted)
+        clashing |= (wanted.start_s < self.scope.start_s) | (wanted.end_s > self.scope.end_s)
+        overlaps = (taken.start_s < wanted.end_s[row]) & (wanted.start_s[row] < taken.end_s)
+        clashing[row[overlaps]] = True
+        return clashing
+
+    def is_clear(self, trajectory: Trajectory, margins: Margins) -> bool:
+        """Whether admission would take this trajectory, if nothing has changed since."""
+        return not self.clashes(cover(trajectory, self.grid, margins)).any()
+
+    def clear_delays(self, wanted: Voxels, max_delay_s: float) -> Floats:
+        """The closed ranges of delay, from 0 up, at which all these voxels are free: (n, 2)."""
+        if not self._in_layers(wanted).all():
+            return np.empty((0, 2))
+        row, taken = self._same_place(wanted)
+        # Two ticks to spare, because the cover of a delayed trajectory is rounded anew.
+        bar_from = taken.start_s - wanted.end_s[row]
+        bar_until = taken.end_s - wanted.start_s[row]
+        ahead = bar_until > 0
+        bar_from = np.where(bar_from < 0, bar_from, np.maximum(bar_from - 2 * TICK_S, 0))[ahead]
+        order = np.argsort(bar_from)
+        first = max(0.0, self.scope.start_s - wanted.start_s.min())
+        last = min(max_delay_s, self.scope.end_s - wanted.end_s.max() - 2 * TICK_S)
+        opens = np.maximum.accumulate(np.append(first, bar_until[ahead][order] + 2 * TICK_S))
+        closes = np.minimum(np.append(bar_from[order], last), last)
+        ranges: Floats = np.column_stack([opens, closes])[opens <= closes]
+        return ranges
+
+    def earliest_delay_s(self, wanted: Voxels, max_delay_s: float) -> float | None:
+        ranges = self.clear_delays(wanted, max_delay_s)
+        return float(ranges[0, 0]) if len(ranges) else None
+
+    @cached_property
+    def _by_cell(self) -> Voxels:
+        return self.voxels[np.argsort(self.voxels.cell, kind="stable")]
+
+    def _in_layers(self, voxels: Voxels) -> Bools:
+        return (voxels.layer >= self.scope.layers.start) & (voxels.layer < self.scope.layers.stop)
+
+    def _same_place(self, wanted: Voxels) -> tuple[Ints, Voxels]:
+        row, taken = self.blocked(wanted.cell)
+        same = taken.layer == wanted.layer[row]
+        return row[same], taken[same]
+
+    def _held(self, cells: Ints) -> tuple[Ints, Voxels]:
+        held = self._by_cell
+        row, index = expand_ranges(
+            np.searchsorted(held.cell, cells, "left"), np.searchsorted(held.cell, cells, "right")
+        )
+        found = held[index]
+        relevant = self._in_layers(found)
+        return row[relevant], found[relevant]
+
+    def _unknown(self, cells: Ints) -> tuple[Ints, Voxels]:
+        outside = np.flatnonzero(~self.scope.includes(cells))
+        return _columns(cells, outside, self.scope.layers, ALWAYS_S, FOREVER_S)
+
+    def _under_volumes(self, cells: Ints) -> Iterator[tuple[Ints, Voxels]]:
+        if not self.volumes:
+            return
+        hexagons = cell_tree(cells, self.plane)
+        for volume, outline in zip(self.volumes, self.outlines, strict=True):
+            rows = hexagons.query(outline, "intersects")
+            if len(rows):
+                layers = range(
+                    max(self.grid.layer_at(volume.lower_m), self.scope.layers.start),
+                    min(self.grid.layer_at(volume.upper_m) + 1, self.scope.layers.stop),
+                )
+                # A volume's last instant belongs to it; a voxel's does not.
+                yield _columns(cells, rows, layers, volume.start_s, volume.end_s + TICK_S)
+
+
+def _columns(
+    cells: Ints, rows: Ints, layers: range, start_s: float, end_s: float
+) -> tuple[Ints, Voxels]:
+    """The same layers and time in each of the chosen cells."""
+    row = np.repeat(rows, len(layers))
+    layer = np.tile(np.arange(layers.start, layers.stop), len(rows))
+    return row, Voxels(cells[row], layer, np.full(len(row), start_s), np.full(len(row), end_s))

@@ -1,0 +1,1 @@
+"""Route, geozone and terrain files, in and out."""

@@ -1,0 +1,1 @@
+"""Planning methods. Pure: a flight and a snapshot in, a plan out."""

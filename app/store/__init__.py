@@ -1,0 +1,1 @@
+"""PostgreSQL with PostGIS: all of the service's state."""

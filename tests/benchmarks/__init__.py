@@ -1,0 +1,1 @@
+"""Benchmarks, run by `make bench`. Each `bench_<name>.py` has a `run(report)`."""
