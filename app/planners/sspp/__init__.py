@@ -1,0 +1,1 @@
+"""Solution space path planning, after Zou, Lyu and Borst."""
