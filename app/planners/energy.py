@@ -89,7 +89,7 @@ def steady_energy_wh(
     shaft = _fixed_wing_w if aircraft.airframe == Airframe.FIXED_WING else _multirotor_w
     shaft_w = shaft(model, np.asarray(speed_mps, dtype=float), np.asarray(climb_mps, dtype=float))
     power_w = shaft_w / model["drivetrain_efficiency"] + model["avionics_w"]
-    return power_w * np.asarray(span_s, dtype=float) / _SECONDS_PER_HOUR
+    return np.asarray(power_w * np.asarray(span_s, dtype=float) / _SECONDS_PER_HOUR)
 
 
 def _multirotor_w(model: Mapping[str, float], speed_mps: Floats, climb_mps: Floats) -> Floats:
@@ -109,7 +109,8 @@ def _fixed_wing_w(model: Mapping[str, float], speed_mps: Floats, climb_mps: Floa
     drag_n = pressure_pa * model["drag_area_m2"] + lift_n**2 / (pressure_pa * span_m2)
     # A descent pays for drag, down to a glide; it never charges the battery.
     thrust_w = np.maximum(drag_n * speed_mps + weight_n * climb_mps, 0)
-    return thrust_w / model["propeller_efficiency"] + _rotors_w(model, weight_n - lift_n, speed_mps)
+    propeller_w: Floats = thrust_w / model["propeller_efficiency"]
+    return propeller_w + _rotors_w(model, weight_n - lift_n, speed_mps)
 
 
 def _rotors_w(model: Mapping[str, float], thrust_n: Floats, speed_mps: Floats) -> Floats:

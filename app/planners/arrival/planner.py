@@ -1,0 +1,113 @@
+"""The planner as the service calls it. Every course passes admission's own tests first."""
+
+import time
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import shapely
+
+from app.airspace.cover import cover
+from app.airspace.instants import to_rfc3339
+from app.airspace.snapshot import Snapshot
+from app.airspace.trajectory import Trajectory
+from app.planners.arrival.conflicts import first_clear
+from app.planners.arrival.projection import empty_sky_of, sky_of, trip_of
+from app.planners.arrival.search import Search
+from app.planners.arrival.sky import Obstacles, Sky
+from app.planners.arrival.trip import Trip
+from app.planners.flight import Failure, Flight, NoPlan, Plan, PlannerName
+from app.planners.flyable import ARRIVAL_TOLERANCE_S, breach
+
+# The search is exact, except over terrain and at the edges of the scope, so few courses fail.
+_MOST_CHECKS = 24
+
+
+def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPlan:
+    if flight.route or flight.via:
+        raise ValueError("the arrival-time planner takes one leg, without `route` or `via`")
+    deadline_s = time.monotonic() + time_limit_s
+    trip = trip_of(flight, snapshot)
+    alone = Search(trip, empty_sky_of(snapshot, flight.margins))
+    if fault := _too_soon(alone):
+        return NoPlan(Failure.UNFLYABLE, fault)
+
+    search = Search(trip, sky_of(flight, snapshot))
+    for trajectory in _candidates(search, flight, snapshot, deadline_s):
+        if breach(flight, trajectory) is None and snapshot.is_clear(trajectory, flight.margins):
+            return Plan(trajectory, PlannerName.ARRIVAL_TIME.value)
+    if time.monotonic() > deadline_s:
+        return NoPlan(Failure.TIMED_OUT, f"No route was found within {time_limit_s:g} s.")
+    if fault := _fault_when_alone(alone, flight, snapshot):
+        return NoPlan(Failure.UNFLYABLE, fault)
+    return NoPlan(
+        Failure.NO_ROUTE,
+        "No rerouting point, layer or later arrival within the flight's limits is clear.",
+    )
+
+
+def warm_up() -> None:
+    """Compile the conflict test, or load it from Numba's cache."""
+    sky = Sky(shapely.Polygon(), 1.0, Obstacles.none(), Obstacles.none())
+    order = np.zeros(1, dtype=np.int64)
+    first_clear(sky, np.zeros((1, 1, 2)), np.zeros((1, 1)), order, np.zeros((4, 2)))
+
+
+def _candidates(
+    search: Search, flight: Flight, snapshot: Snapshot, deadline_s: float
+) -> Iterator[Trajectory]:
+    for course in islice(search.courses(deadline_s), _MOST_CHECKS):
+        yield Trajectory.from_plane(snapshot.plane, *course)
+    # Postponing in steps can miss a short gap, which this finds exactly.
+    for level_m in search.trip.levels_m if flight.max_departure_delay_s else ():
+        if time.monotonic() <= deadline_s and (desired := search.desired(level_m)) is not None:
+            yield from _after_a_wait(
+                Trajectory.from_plane(snapshot.plane, *desired), flight, snapshot
+            )
+
+
+def _after_a_wait(
+    trajectory: Trajectory, flight: Flight, snapshot: Snapshot
+) -> Iterator[Trajectory]:
+    least_s = max((flight.required_arrival_s or 0) - trajectory.end_s, 0)
+    wanted = cover(trajectory, snapshot.grid, flight.margins).shifted(least_s)
+    more_s = snapshot.earliest_delay_s(wanted, flight.max_departure_delay_s - least_s)
+    if more_s is not None:
+        yield trajectory.shifted(least_s + more_s)
+
+
+def _too_soon(alone: Search) -> str | None:
+    trip, earliest_s = alone.trip, alone.earliest_arrival_s
+    if earliest_s - trip.departure_s > trip.max_flight_time_s:
+        return (
+            f"The flight takes at least {earliest_s - trip.departure_s:.0f} s at max_speed_mps, "
+            "which is more than max_flight_time_s."
+        )
+    if trip.arrival_s is None:
+        return None
+    if earliest_s <= trip.arrival_s + trip.max_arrival_delay_s + ARRIVAL_TOLERANCE_S:
+        return None
+    return (
+        "required_arrival_time is too soon: at max_speed_mps the earliest possible arrival is "
+        f"{to_rfc3339(np.ceil(earliest_s))}."
+    )
+
+
+def _fault_when_alone(alone: Search, flight: Flight, snapshot: Snapshot) -> str | None:
+    """Why the flight would fail in an empty sky too, if it would."""
+    trip, clause = alone.trip, None
+    if trip.arrival_s is not None and trip.arrival_s > (latest_s := alone.latest_arrival_s):
+        return (
+            "required_arrival_time is too late: within max_departure_delay_s, min_speed_mps and "
+            f"max_flight_time_s the latest possible arrival is {to_rfc3339(np.floor(latest_s))}."
+        )
+    for course in islice(alone.courses(), _MOST_CHECKS):
+        if (clause := breach(flight, Trajectory.from_plane(snapshot.plane, *course))) is None:
+            return None
+    return f"The flight is not possible even in an empty sky: {clause or _likely_cause(trip)}."
+
+
+def _likely_cause(trip: Trip) -> str:
+    if trip.corridor is not None:
+        return "the ground is unknown, or too steep for altitude_range_m and climb_rate_mps"
+    return "no path fits its speed range, climb_rate_mps and max_turn_deg in the time allowed"
