@@ -1,34 +1,18 @@
 """The exact conflict test, for many paths that share their timing and their altitudes."""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar, cast
 
-import numba
 import numpy as np
 
 from app.airspace.arrays import Floats, Ints
-from app.planners.arrival.sky import CLEARANCE, END, LOWER, REACH, START, UPPER, VX, VY, Sky, X, Y
+from app.planners.compiled import compiled
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
-
-
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+# The columns of a table of obstacles.
+START, END, LOWER, UPPER, CLEARANCE, REACH, X, Y, VX, VY = range(10)
 
 
-def first_clear(sky: Sky, paths: Floats, marks_m: Floats, order: Ints, heights: Floats) -> int:
-    """The first place in `order` whose path meets no obstacle, or -1.
-
-    `marks_m` is the distance to each corner of each path. `heights` has rows of time and
-    altitude; the path is flown at constant speed from its second row to its last but one.
-    """
-    table, corners = sky.obstacles.table, sky.obstacles.corners
-    return _first_clear(paths, marks_m, order, heights, sky.whole_climbs, table, corners)
-
-
-@_compiled
-def _first_clear(
+@compiled
+def first_clear(
     paths: Floats,
     marks_m: Floats,
     order: Ints,
@@ -59,7 +43,7 @@ def _first_clear(
     return -1
 
 
-@_compiled
+@compiled
 def _windows(
     path: Floats, speed_mps: float, heights: Floats, whole_climbs: bool, table: Floats
 ) -> list[tuple[int, float, float]]:
@@ -95,7 +79,7 @@ def _windows(
     return windows
 
 
-@_compiled
+@compiled
 def _first_met(
     knots: Floats, windows: list[tuple[int, float, float]], table: Floats, corners: Floats
 ) -> int:
@@ -124,7 +108,7 @@ def _first_met(
     return -1
 
 
-@_compiled
+@compiled
 def _touches(x: float, y: float, dx: float, dy: float, ring: Floats, clearance_m: float) -> bool:
     """Whether a segment starts inside the convex ring, crosses it, or passes too near."""
     least_side, most_side = 0.0, 0.0
@@ -142,13 +126,13 @@ def _touches(x: float, y: float, dx: float, dy: float, ring: Floats, clearance_m
     return least_side == 0 and most_side > 0
 
 
-@_compiled
+@compiled
 def _gap_m2(x: float, y: float, dx: float, dy: float) -> float:
     """The square of the distance from the origin to the segment from (x, y), by (dx, dy)."""
     share = min(max(-(x * dx + y * dy) / max(dx * dx + dy * dy, 1e-18), 0.0), 1.0)
     return (x + share * dx) ** 2 + (y + share * dy) ** 2
 
 
-@_compiled
+@compiled
 def _norm(x: float, y: float) -> float:
     return math.sqrt(x * x + y * y)

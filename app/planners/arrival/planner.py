@@ -11,7 +11,6 @@ from app.airspace.cover import cover
 from app.airspace.instants import to_rfc3339
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.arrival.conflicts import first_clear
 from app.planners.arrival.projection import empty_sky_of, sky_of, trip_of
 from app.planners.arrival.search import Search
 from app.planners.arrival.sky import Obstacles, Sky
@@ -50,7 +49,7 @@ def warm_up() -> None:
     """Compile the conflict test, or load it from Numba's cache."""
     sky = Sky(shapely.Polygon(), 1.0, Obstacles.none(), Obstacles.none())
     order = np.zeros(1, dtype=np.int64)
-    first_clear(sky, np.zeros((1, 1, 2)), np.zeros((1, 1)), order, np.zeros((4, 2)))
+    sky.first_clear(np.zeros((1, 1, 2)), np.zeros((1, 1)), order, np.zeros((4, 2)))
 
 
 def _candidates(

@@ -16,6 +16,7 @@ from app.planners.visibility import shortest_path
 
 # A prism that would need more lines of sight than this, to its cells, is given larger cells.
 _MOST_SIGHTS = 3000
+_MOST_CELLS_ACROSS = 400
 # A rerouted path leaves and rejoins the desired one at one of this many of its corners.
 _MOST_ANCHORS = 5
 
@@ -77,7 +78,8 @@ class Routes:
             return path
         # A wider berth with round corners makes several gentle turns of a sharp one.
         sides = math.ceil(135 / max(max_turn_deg, 5))
-        gentle = self._shortest(shapely.buffer(self._unavailable, self._sky.cell_m, sides))
+        rounded = shapely.buffer(self._unavailable, self._sky.cell_m, quad_segs=sides)
+        gentle = self._shortest(rounded)
         return path if gentle is None else gentle
 
     def _shortest(self, obstacles: BaseGeometry) -> Floats | None:
@@ -123,9 +125,10 @@ def _prism_points(trip: Trip, sky: Sky, longest_m: float, most: int) -> Floats:
     start, goal = trip.start.xy, trip.goal.xy
     major_m = longest_m / 2
     minor_m = math.sqrt(max(major_m**2 - math.dist(start, goal) ** 2 / 4, 0))
-    cell_m = max(sky.cell_m, math.sqrt(min(sky.area.area, math.pi * major_m * minor_m) / most))
     lower = np.maximum(sky.area.bounds[:2], (start + goal) / 2 - major_m)
     upper = np.minimum(sky.area.bounds[2:], (start + goal) / 2 + major_m)
+    prism_m2 = min(sky.area.area, math.pi * major_m * minor_m)
+    cell_m = max(sky.cell_m, math.sqrt(prism_m2 / most), *(upper - lower) / _MOST_CELLS_ACROSS)
     x, y = np.meshgrid(
         *(
             (np.arange(low // cell_m, high // cell_m + 1) + 0.5) * cell_m

@@ -12,7 +12,6 @@ import numpy as np
 
 from app.airspace.arrays import Floats
 from app.planners.arrival import vertical
-from app.planners.arrival.conflicts import first_clear
 from app.planners.arrival.routes import Paths, Routes
 from app.planners.arrival.schedule import Schedule, departures_s, postponed, thriftiest_speed_mps
 from app.planners.arrival.sky import Sky
@@ -180,7 +179,7 @@ class Search:
         followed = vertical.over_terrain(self.trip, desired, heights)
         judged = heights if followed is None else followed
         # Most prisms that are searched at all hold no free path, and need no prices.
-        first = first_clear(self._sky, *paths, order, judged)
+        first = self._sky.first_clear(*paths, order, judged)
         if first < 0:
             return
         order = order[first:]
@@ -189,7 +188,7 @@ class Search:
         climbs_mps = rises_m / np.maximum(spans_s, SLACK_S)
         energy_wh = steady_energy_wh(aircraft, spans_s, speeds_mps, climbs_mps).sum(axis=1)
         ranked = np.argsort(energy_wh, kind="stable")
-        while len(ranked) and (first := first_clear(self._sky, *paths, order[ranked], judged)) >= 0:
+        while len(ranked) and (first := self._sky.first_clear(*paths, order[ranked], judged)) >= 0:
             best = ranked[first]
             yield _Option(float(energy_wh[best]), paths.xy[order[best]], heights)
             ranked = ranked[first + 1 :]
@@ -202,4 +201,4 @@ class Search:
         aloft = (time_s + (-trip.landing_s if landing else trip.take_off_s), end.travel_m)
         heights = np.array([aloft] * 3 + [on_ground] if landing else [on_ground] + [aloft] * 3)
         path, only = np.array([[end.xy]]), np.zeros(1, dtype=np.int64)
-        return first_clear(sky, path, np.zeros((1, 1)), only, heights) == 0
+        return sky.first_clear(path, np.zeros((1, 1)), only, heights) == 0

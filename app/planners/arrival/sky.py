@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from app.airspace.arrays import Bools, Floats, Ints
+from app.planners.arrival import conflicts
+from app.planners.arrival.conflicts import CLEARANCE, END, LOWER, REACH, START, UPPER, VX, VY, X, Y
 from app.planners.arrival.trip import Course
 
-# The columns of `Obstacles.table`.
-START, END, LOWER, UPPER, CLEARANCE, REACH, X, Y, VX, VY = range(10)
 # Paths run along the border of what is unavailable, and may cut into it by this much.
 SKIN_M = 0.01
 
@@ -100,6 +100,17 @@ class Sky:
     @cached_property
     def obstacles(self) -> Obstacles:
         return self.restricted.plus(self.traffic)
+
+    def first_clear(self, paths: Floats, marks_m: Floats, order: Ints, heights: Floats) -> int:
+        """The first place in `order` whose path meets no obstacle, or -1.
+
+        The paths share their ends, and `marks_m` is the distance to each corner of each. `heights`
+        has rows of time and altitude; a path is flown from the second row to the last but one.
+        """
+        table, corners = self.obstacles.table, self.obstacles.corners
+        return conflicts.first_clear(
+            paths, marks_m, order, heights, self.whole_climbs, table, corners
+        )
 
     def near(self, xy: Floats) -> Self:
         """The same sky for a flight that stays at this point, and much quicker to search."""
