@@ -113,18 +113,21 @@ def cells_at(xy: Floats, plane: LocalPlane, resolution: int) -> list[int]:
     return [h3.latlng_to_cell(a, b, resolution) for a, b in pairs]
 
 
-def cells_around(shape: shapely.Geometry, plane: LocalPlane, resolution: int) -> Ints:
-    """Sorted cells: every one that touches the shape, however small it is, and a few beside it.
+def cells_around(
+    shape: shapely.Geometry, plane: LocalPlane, resolution: int, margin_m: float = 0
+) -> Ints:
+    """Sorted cells: all within the margin of the shape, however small it is, and a few more.
 
     H3's own fill misses small shapes and goes wrong at the antimeridian, so this samples a
     lattice that is fine enough to put a point in every cell.
     """
     edge_m = average_edge_m(resolution)
     step_m = SHORTEST_EDGE_RATIO * edge_m
-    lattice = _lattice(shape, step_m, border_m=2 * LONGEST_EDGE_RATIO * edge_m)
+    reach_m = LONGEST_EDGE_RATIO * edge_m + margin_m
+    lattice = _lattice(shape, step_m, border_m=reach_m + edge_m)
     cells = np.unique(np.array(cells_at(lattice, plane, resolution), dtype=np.int64))
     centres = shapely.points(cell_centres(cells, plane))
-    touching: Ints = cells[shapely.dwithin(shape, centres, LONGEST_EDGE_RATIO * edge_m)]
+    touching: Ints = cells[shapely.dwithin(shape, centres, reach_m)]
     return touching
 
 

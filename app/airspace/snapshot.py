@@ -33,7 +33,7 @@ class Scope:
         return LocalPlane.around([p.lat for p in self.path], [p.lng for p in self.path])
 
     @cached_property
-    def line(self) -> shapely.Geometry:
+    def line(self) -> shapely.LineString | shapely.Point:
         """The path on `plane`."""
         xy = self.plane.project_points(self.path)
         return shapely.LineString(xy) if np.ptp(xy, axis=0).any() else shapely.Point(xy[0])

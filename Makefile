@@ -1,0 +1,38 @@
+BIN := .venv/bin
+
+.PHONY: run demo test lint bench install openapi lock
+
+run: .venv/installed
+	@test -n "$$HEXLANE_DATABASE_URL" || scripts/install-system.sh postgis
+	$(BIN)/hexlane serve $(ARGS)
+
+demo: install
+	$(BIN)/hexlane demo $(ARGS)
+
+test: install
+	@scripts/install-system.sh chromium pgbouncer
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+install: .venv/installed
+	@scripts/install-system.sh postgis
+
+.venv/installed: pyproject.toml requirements.lock
+	@test -x $(BIN)/python || scripts/uv.sh venv --quiet --no-project --python ">=3.11" .venv
+	scripts/uv.sh pip install --quiet --python .venv -r requirements.lock --editable .
+	@touch $@
+
+openapi: .venv/installed
+	$(BIN)/hexlane openapi > openapi/hexlane.json
+
+lock:
+	scripts/uv.sh pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file requirements.lock

@@ -1,0 +1,70 @@
+"""Checks made on a request before any route sees it."""
+
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.api.errors import problem_response
+from app.services import limits
+from app.services.errors import Forbidden, TooLarge
+
+_FILE_ROUTES = ("/v1/routes/parse", "/v1/constraints/import")
+
+
+def is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+class LocalOnly:
+    """Without tokens, keeps out other sites' pages, also those that rebind their name to us."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and (wrong := _foreign_header(Headers(scope=scope))):
+            detail = f"Without authentication, the {wrong} header must name this loopback server."
+            await problem_response(Forbidden("not_local", detail))(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+
+def _foreign_header(headers: Headers) -> str | None:
+    host = headers.get("host", "")
+    try:
+        if not is_loopback(urlsplit(f"//{host}").hostname):
+            return "Host"
+    except ValueError:
+        return "Host"
+    return None if headers.get("origin", f"http://{host}") == f"http://{host}" else "Origin"
+
+
+class BodyLimit:
+    """Refuses a large body by its declared length, or as soon as that much has arrived."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        most = limits.MAX_FILE_BYTES if scope["path"] in _FILE_ROUTES else limits.MAX_BODY_BYTES
+        refusal = TooLarge("body_too_large", f"The body may have at most {most} bytes.")
+        if int(Headers(scope=scope).get("content-length", 0)) > most:
+            return await problem_response(refusal)(scope, receive, send)
+        received = 0
+
+        async def receive_within_limit() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received > most:
+                raise refusal
+            return message
+
+        return await self._app(scope, receive_within_limit, send)

@@ -1,0 +1,100 @@
+"""Operational intents."""
+
+from typing import Annotated
+from uuid import UUID
+
+from fastapi import Header, Query, Request, Response
+
+from app.airspace.intent import Intent, State
+from app.api import schemas
+from app.api.routing import (
+    Cursor,
+    Json,
+    Limit,
+    Services,
+    Version,
+    Who,
+    etag,
+    operator_router,
+    problems,
+)
+from app.formats.volume4d import Name, Strict
+from app.services.callers import Caller
+from app.services.errors import VersionRequired
+from app.services.requests import IntentRequest, Volumes
+from app.services.views import intent_json
+
+router = operator_router("/v1/operational-intents", "Intents")
+
+
+class StateChange(Strict):
+    state: State
+    off_nominal_volumes: Volumes | None = None
+
+
+def intent_response(intent: Intent, caller: Caller, status: int = 200) -> Response:
+    return Json(intent_json(intent, caller), status, etag(intent.version))
+
+
+@router.post("", status_code=201, response_model=schemas.Intent, responses=problems(409))
+def file_intent(
+    body: IntentRequest,
+    core: Services,
+    caller: Who,
+    idempotency_key: Annotated[str | None, Header(min_length=1, max_length=255)] = None,
+) -> Response:
+    """Plan a flight and reserve its airspace, first come, first served."""
+    intent = core.filing.file(body, caller, idempotency_key)
+    response = intent_response(intent, caller, 201)
+    response.headers["Location"] = f"{router.prefix}/{intent.id}"
+    return response
+
+
+@router.get("", response_model=schemas.IntentPage)
+def list_intents(
+    core: Services,
+    caller: Who,
+    state: Annotated[list[State] | None, Query()] = None,
+    operator: Name | None = None,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+) -> Response:
+    """Your intents, or everyone's with the scope hexlane.read_all. Newest first."""
+    found, next_cursor = core.lifecycle.page(caller, operator, state or (), cursor, limit)
+    return Json({"intents": [intent_json(i, caller) for i in found], "next_cursor": next_cursor})
+
+
+@router.get("/{intent_id}", response_model=schemas.Intent, responses=problems(404))
+def read_intent(intent_id: UUID, core: Services, caller: Who) -> Response:
+    return intent_response(core.lifecycle.read(intent_id, caller), caller)
+
+
+@router.put("/{intent_id}", response_model=schemas.Intent, responses=problems(404, 409, 412, 428))
+def amend_intent(
+    intent_id: UUID,
+    body: IntentRequest,
+    request: Request,
+    core: Services,
+    caller: Who,
+    version: Version,
+) -> Response:
+    """Replace the request and plan it afresh. A refusal leaves the old reservation in force."""
+    if "if-match" not in request.headers:
+        core.lifecycle.read(intent_id, caller)
+        raise VersionRequired("if_match_required", "Send If-Match with the intent's ETag.")
+    return intent_response(core.filing.amend(intent_id, body, caller, version), caller)
+
+
+@router.delete("/{intent_id}", response_model=schemas.Intent, responses=problems(404, 412))
+def end_intent(intent_id: UUID, core: Services, caller: Who, version: Version) -> Response:
+    """End the intent and free its airspace. It stays readable."""
+    return intent_response(core.lifecycle.end(intent_id, caller, version), caller)
+
+
+@router.post("/{intent_id}/state", response_model=schemas.Intent, responses=problems(404, 409, 412))
+def change_state(
+    intent_id: UUID, body: StateChange, core: Services, caller: Who, version: Version
+) -> Response:
+    volumes = [volume.to_volume() for volume in body.off_nominal_volumes or ()]
+    intent = core.lifecycle.change_state(intent_id, body.state, caller, version, volumes)
+    return intent_response(intent, caller)

@@ -1,0 +1,18 @@
+"""The `hexlane` command. Each command imports what it needs when it runs, to start quickly."""
+
+import typer
+
+from app.cli import serving, tokens
+
+cli = typer.Typer(
+    help="Plan conflict-free drone flights and reserve their airspace.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for commands in (serving.commands, tokens.commands):
+    cli.add_typer(commands)
+
+
+def main() -> None:
+    cli()

@@ -1,0 +1,81 @@
+"""Assembles the HTTP application."""
+
+import os
+import signal
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic.json_schema import models_json_schema
+
+from app.api import constraints, intents, plans, status
+from app.api.auth import Authenticator
+from app.api.errors import install_error_handlers
+from app.api.guards import BodyLimit, LocalOnly
+from app.api.schemas import Problem
+from app.services.core import Core
+from app.services.planner_pool import when_parent_dies
+from app.services.settings import Settings
+from app.store.database import Store
+
+_ROUTERS = (intents.router, plans.router, constraints.router, status.router)
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        # Errors are documented under their own media type, where FastAPI does not collect models.
+        _, problem = models_json_schema(
+            [(Problem, "serialization")], ref_template="#/components/schemas/{model}"
+        )
+        for name, schema in problem["$defs"].items():
+            document["components"]["schemas"].setdefault(name, schema)
+        return document
+
+
+def create_api() -> FastAPI:
+    """The operator API's routes, not yet connected to anything."""
+    app = _Api(
+        title="Hexlane",
+        version=version("hexlane"),
+        summary="Plans conflict-free drone flights and reserves their airspace.",
+        lifespan=_run_background,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    install_error_handlers(app)
+    for router in _ROUTERS:
+        app.include_router(router)
+    return app
+
+
+def create_app(settings: Settings, store: Store) -> FastAPI:
+    """The whole service, on a migrated store."""
+    app = create_api()
+    app.state.authenticator = Authenticator(settings)
+    app.state.core = Core(settings, store)
+    app.add_middleware(BodyLimit)
+    if not settings.authenticates:
+        app.add_middleware(LocalOnly)
+    return app
+
+
+def app_from_environment() -> FastAPI:
+    """What each worker process runs."""
+    when_parent_dies(lambda: os.kill(os.getpid(), signal.SIGTERM))
+    settings = Settings()
+    assert settings.database_url, "`hexlane serve` sets HEXLANE_DATABASE_URL for its workers"
+    return create_app(settings, Store(settings.database_url, settings.database_connections))
+
+
+@asynccontextmanager
+async def _run_background(app: FastAPI) -> AsyncIterator[None]:
+    core: Core = app.state.core
+    with ExitStack() as running:
+        running.callback(core.store.close)
+        for work in core.background:
+            work.start()
+            running.callback(work.close)
+        yield

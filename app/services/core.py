@@ -1,0 +1,63 @@
+"""The use cases of one server process, wired to its store and its planners."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from app.planners import dispatch
+from app.services.admission import Admission
+from app.services.constraints import Constraints
+from app.services.errors import Unavailable
+from app.services.federation import Federation
+from app.services.filing import Filing
+from app.services.flights import FlightReader
+from app.services.lifecycle import Lifecycle
+from app.services.navigator import Navigator
+from app.services.periodic import Periodic
+from app.services.planner_pool import PlannerPool
+from app.services.settings import Settings
+from app.store.database import Store
+from app.store.schema import read_installation
+
+_EXPIRY_PAUSE_S = 2
+
+
+class Background(Protocol):
+    def start(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Core:
+    """Whatever is in `background` is started with the server, and closed in reverse with it."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        federation: Federation | None = None,
+        clock: Callable[[], float] = lambda: round(time.time(), 3),
+        planners: PlannerPool | None = None,
+    ) -> None:
+        with store.transaction() as tx:
+            installation = read_installation(tx)
+        self.settings, self.store, self.clock = settings, store, clock
+        self.grid = installation.grid
+        self.planners = planners or PlannerPool(settings.planner_processes, dispatch.warm_up)
+        self.navigator = Navigator(self.planners, settings.planning_time_limit_s)
+        self.flights = FlightReader(settings)
+        self.admission = Admission(store, self.grid, federation)
+        self.filing = Filing(
+            store, installation, self.admission, self.navigator, self.flights, clock
+        )
+        self.lifecycle = Lifecycle(store, self.grid, self.admission, clock)
+        self.constraints = Constraints(store, self.grid, clock)
+        self.background: list[Background] = [
+            self.planners,
+            Periodic("ending expired intents", _EXPIRY_PAUSE_S, self.lifecycle.end_expired),
+        ]
+
+    def check_ready(self) -> None:
+        self.store.check()
+        if not self.planners.ready.is_set():
+            raise Unavailable("starting", "The planners are warming up.")

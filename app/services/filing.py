@@ -1,0 +1,177 @@
+"""Filing, amending and trying out intents."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from uuid import UUID, uuid4
+
+from app.airspace.grid import Grid
+from app.airspace.intent import Intent, State
+from app.planners.flight import Failure, NoPlan
+from app.services import limits, rejections
+from app.services.admission import Admission, Sky
+from app.services.callers import Caller, Permission
+from app.services.drafts import Draft, check_flight, check_start, check_volumes, digest
+from app.services.errors import Invalid, Outdated, Refusal, Rejected, WrongState
+from app.services.flights import FlightReader
+from app.services.ledger import Blocked
+from app.services.lifecycle import own_intent
+from app.services.navigator import Navigator
+from app.services.requests import IntentRequest
+from app.services.views import problem_json
+from app.store import airspace, events, intents
+from app.store.database import Store
+from app.store.events import Event, EventKind
+from app.store.schema import Installation
+
+
+class _NotPlanned(Exception):
+    """Carries a planner's refusal out of admission, so that it is explained with no lock held."""
+
+    def __init__(self, outcome: NoPlan) -> None:
+        self.outcome = outcome
+
+
+class Filing:
+    def __init__(
+        self,
+        store: Store,
+        installation: Installation,
+        admission: Admission,
+        navigator: Navigator,
+        flights: FlightReader,
+        clock: Callable[[], float],
+    ) -> None:
+        self._store, self._admission, self._navigator = store, admission, navigator
+        self._flights, self._clock, self._salt = flights, clock, installation.salt
+        self._grid: Grid = installation.grid
+
+    def file(self, request: IntentRequest, caller: Caller, key: str | None = None) -> Intent:
+        """With an idempotency key, a repeat gets the intent that the first request made."""
+        caller.require(Permission.OPERATE)
+        if key is None:
+            return self.admit(self.draft(request, caller), EventKind.ACCEPTED)
+        intent_id = self._id_for(caller, key)
+        if earlier := self._filed_before(intent_id, request):
+            return earlier
+        try:
+            return self.admit(self.draft(request, caller, intent_id), EventKind.ACCEPTED)
+        except (Outdated, Rejected):
+            if earlier := self._filed_before(intent_id, request):
+                return earlier
+            raise
+
+    def amend(
+        self, intent_id: UUID, request: IntentRequest, caller: Caller, version: int | None
+    ) -> Intent:
+        """Replace the request. If this is refused, the old reservation stays in force."""
+        with self._store.transaction() as tx:
+            previous = own_intent(tx, intent_id, caller, version)
+        if previous.state not in (State.ACCEPTED, State.ACTIVATED):
+            raise WrongState(
+                "wrong_state", f"An intent that is {previous.state} cannot be amended."
+            )
+        draft = self.draft(request, caller, intent_id, previous)
+        if previous.state.airborne and previous.start_s <= self._clock():
+            draft = self._without_a_gap(draft)
+        return self.admit(draft, EventKind.AMENDED)
+
+    def preview(self, draft: Draft) -> Intent:
+        """What filing would answer now. Reserves and records nothing."""
+        sky = self._admission.sky()
+        try:
+            intent = self._propose(draft, sky)
+        except _NotPlanned as refused:
+            raise self._explain(draft, refused.outcome) from None
+        if not draft.flight and (blocking := rejections.blocking(draft, intent.reservation, sky)):
+            raise rejections.explain_volumes(draft, blocking, sky, self._clock())
+        with self._store.transaction() as tx:
+            found = airspace.conflicts(tx, self._grid, intent.id, intent.reservation)
+        return replace(intent, advisories=tuple(c for c in found if c.holder.restriction))
+
+    def draft(
+        self,
+        request: IntentRequest,
+        caller: Caller,
+        intent_id: UUID | None = None,
+        previous: Intent | None = None,
+    ) -> Draft:
+        """Check a request against the caller's scopes, the clock and the limits."""
+        caller.require(Permission.OPERATE)
+        if request.priority:
+            caller.require(Permission.PRIORITY)
+        now_s = self._clock()
+        under_way = previous is not None and previous.start_s <= now_s
+        draft = Draft(intent_id or uuid4(), caller.operator, request, None, previous)
+        if request.volumes:
+            check_volumes(draft.volumes, self._grid, now_s, under_way)
+            return draft
+        flight = self._flights.read(request)
+        check_start("departure_time", flight.departure_s, now_s)
+        check_flight(flight, self._grid)
+        delay_s = min(flight.max_departure_delay_s, now_s + limits.MAX_AHEAD_S - flight.departure_s)
+        return replace(draft, flight=replace(flight, max_departure_delay_s=delay_s))
+
+    def admit(self, draft: Draft, kind: EventKind) -> Intent:
+        """Plan and reserve, or record and raise the reasoned rejection."""
+        try:
+            if draft.flight:
+                return self._admission.admit(lambda sky: self._propose(draft, sky), kind)
+            return self._admission.commit([draft.as_filed(self._clock())], kind)[0]
+        except _NotPlanned as refused:
+            refusal = self._explain(draft, refused.outcome)
+        except Blocked as blocked:
+            if draft.flight:
+                refusal = self._explain(draft, NoPlan(Failure.NO_ROUTE, "It was taken just now."))
+            else:
+                sky, conflicts = self._admission.sky(), list(blocked.conflicts)
+                refusal = rejections.explain_volumes(draft, conflicts, sky, self._clock())
+        self.record_refusal(draft, refusal)
+        raise refusal
+
+    def record_refusal(self, draft: Draft, refusal: Refusal) -> None:
+        detail = problem_json(refusal) | {
+            "request": draft.request.model_dump(
+                mode="json", exclude_unset=True, exclude={"route", "volumes"}
+            )
+        }
+        subject_id = draft.previous.id if draft.previous else None
+        with self._store.transaction() as tx:
+            event = Event(EventKind.REJECTED, self._clock(), subject_id, draft.operator, detail)
+            events.record(tx, event)
+
+    def _propose(self, draft: Draft, sky: Sky) -> Intent:
+        if draft.flight is None:
+            return draft.as_filed(self._clock())
+        began = time.perf_counter()
+        outcome = self._navigator.plan(draft.flight, draft.claimant, sky)
+        if isinstance(outcome, NoPlan):
+            raise _NotPlanned(outcome)
+        return draft.as_planned(outcome, self._grid, self._clock(), time.perf_counter() - began)
+
+    def _explain(self, draft: Draft, outcome: NoPlan) -> Refusal:
+        sky = self._admission.sky()
+        return rejections.explain_flight(draft, outcome, self._navigator, sky, self._clock())
+
+    def _without_a_gap(self, draft: Draft) -> Draft:
+        """An aircraft in the air cannot wait on the ground for its new reservation to begin."""
+        flight = draft.flight
+        start_s = flight.departure_s - flight.margins.hold_s if flight else None
+        if (start_s or min(volume.start_s for volume in draft.volumes)) > self._clock():
+            raise WrongState(
+                "airborne", "The flight is in the air, so its amendment must begin now."
+            )
+        return replace(draft, flight=flight and replace(flight, max_departure_delay_s=0))
+
+    def _id_for(self, caller: Caller, key: str) -> UUID:
+        """The key decides the id, so the intent's own row is what makes filing happen once."""
+        seed = hashlib.sha256("\n".join((self._salt, caller.operator, key)).encode())
+        return UUID(bytes=seed.digest()[:16], version=4)
+
+    def _filed_before(self, intent_id: UUID, request: IntentRequest) -> Intent | None:
+        with self._store.transaction() as tx:
+            earlier = intents.get(tx, intent_id)
+        if earlier and earlier.request_digest != digest(request):
+            raise Invalid("idempotency_key_reused", "This key was used for a different request.")
+        return earlier

@@ -1,0 +1,59 @@
+"""Plans a flight on snapshots: a narrow one first, and a wide one when that is not enough."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+from app.airspace.conflicts import Claimant
+from app.planners import dispatch
+from app.planners.flight import Failure, Flight, NoPlan, Plan
+from app.services.admission import Sky
+from app.services.planner_pool import PlannerPool
+from app.services.scopes import direct, near_scope, wide_scope
+
+# The narrow snapshot reaches this far into the allowed wait, and gets this share of the time.
+_NEAR_DELAY_S = 900
+_NEAR_TIME_SHARE = 0.4
+# A plan this little behind the direct flight is not worth a wider search, or a pre-emption.
+_PROMPT_SHARE = 0.1
+
+
+class Navigator:
+    def __init__(self, pool: PlannerPool, time_limit_s: float) -> None:
+        self._pool, self._time_limit_s = pool, time_limit_s
+
+    def plan(self, flight: Flight, claimant: Claimant, sky: Sky) -> Plan | NoPlan:
+        """A higher priority displaces others only when going round them would make it late."""
+        if claimant.priority:
+            courteous = self._search(flight, replace(claimant, priority=0), sky)
+            if isinstance(courteous, Plan) and _is_prompt(courteous, flight, sky):
+                return courteous
+        return self._search(flight, claimant, sky)
+
+    def _search(self, flight: Flight, claimant: Claimant, sky: Sky) -> Plan | NoPlan:
+        deadline = time.monotonic() + self._time_limit_s
+        soon = flight
+        if flight.required_arrival_s is None and flight.max_departure_delay_s > _NEAR_DELAY_S:
+            soon = replace(flight, max_departure_delay_s=_NEAR_DELAY_S)
+        near = sky.snapshot(near_scope(soon, sky.grid), claimant)
+        limit_s = self._time_limit_s * _NEAR_TIME_SHARE
+        first_choice = partial(dispatch.plan, fallback=False)
+        first = self._pool.run(first_choice, soon, near, limit_s, time_limit_s=limit_s)
+        if isinstance(first, Plan):
+            # Waiting for a zone to open may be beaten by a detour that the snapshot cannot show.
+            if not near.volumes or _is_prompt(first, flight, sky):
+                return first
+        elif first.failure is Failure.UNFLYABLE and soon is flight:
+            return first
+
+        wide = sky.snapshot(wide_scope(flight, near), claimant)
+        limit_s = max(deadline - time.monotonic(), self._time_limit_s - limit_s)
+        second = self._pool.run(dispatch.plan, flight, wide, limit_s, time_limit_s=limit_s)
+        plans = [plan for plan in (second, first) if isinstance(plan, Plan)]
+        return min(plans, key=lambda plan: plan.trajectory.end_s) if plans else second
+
+
+def _is_prompt(plan: Plan, flight: Flight, sky: Sky) -> bool:
+    unhindered = direct(flight, sky.grid)
+    due_s = flight.required_arrival_s or unhindered.end_s
+    return plan.trajectory.end_s - due_s <= _PROMPT_SHARE * unhindered.duration_s

@@ -1,0 +1,92 @@
+"""A flight's direct way, and how much airspace round it to read before planning."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import shapely
+
+from app.airspace.geodesy import Point
+from app.airspace.grid import Grid
+from app.airspace.route import Waypoint
+from app.airspace.snapshot import Scope, Snapshot
+from app.airspace.trajectory import Trajectory
+from app.planners.flight import Flight
+from app.planners.profile import fly_level, fly_route
+
+_NEAR_CELLS = 4
+_WIDE_CELLS = 10
+_WIDE_SHARE_OF_DISTANCE = 0.25
+_ROUND_ZONES_M = 5_000
+_WIDEST_M = 30_000
+_WIDEST_CELLS = 100
+
+
+def given_points(flight: Flight) -> list[Point]:
+    """The points that the operator named, in the order named."""
+    if flight.route:
+        return [Point(w.lat, w.lng, w.alt_m) for w in flight.route]
+    through = [replace(flight.through, alt_m=flight.origin.alt_m)] if flight.through else []
+    return [flight.origin, *through, *(stop.point for stop in flight.via), flight.destination]
+
+
+def direct(flight: Flight, grid: Grid) -> Trajectory:
+    """The flight in an empty sky: straight between its points, at its lowest level."""
+    if flight.route:
+        return fly_route(flight.route, flight.aircraft, flight.departure_s)
+    if flight.via:
+        holds_s = [0, *(stop.dwell_s for stop in flight.via), 0]
+        stops = zip(given_points(flight), holds_s, strict=True)
+        route = [Waypoint(p.lat, p.lng, p.alt_m, hold_s=hold_s) for p, hold_s in stops]
+        return fly_route(route, flight.aircraft, flight.departure_s)
+    lowest_m = next(iter(flight.altitudes.cruise_levels_m(grid).values()))
+    return fly_level(flight, given_points(flight)[1:-1], lowest_m)
+
+
+def near_scope(flight: Flight, grid: Grid) -> Scope:
+    """Room for the sidesteps that other traffic usually calls for."""
+    points = given_points(flight)
+    spacing_m = grid.spacing_m(flight.origin)
+    sidestep = 0 if flight.route else max(_NEAR_CELLS, (flight.tuning.thickness or 0) + 1)
+    reach_m = (sidestep + 1.25 * flight.margins.rings + 0.75) * spacing_m
+    heights_m = [*flight.altitudes.extremes_m, *(point.alt_m for point in points)]
+    half_m = grid.vertical_separation_m / 2
+    if flight.reorder_via:
+        points = [point for pair in combinations(points, 2) for point in pair]
+    return Scope(
+        tuple(points),
+        reach_m + grid.horizontal_separation_m / 2,
+        range(grid.layer_at(min(heights_m) - half_m), grid.layer_at(max(heights_m) + half_m) + 1),
+        flight.departure_s - flight.margins.hold_s - 1,
+        _latest_s(flight, grid, reach_m),
+    )
+
+
+def wide_scope(flight: Flight, near: Snapshot) -> Scope:
+    """Room for real detours, and for rounding the zones that the near snapshot shows."""
+    grid = near.grid
+    scope = near_scope(flight, grid)
+    if flight.route:
+        return scope
+    spacing_m = grid.spacing_m(flight.origin)
+    reach_m = max(_WIDE_CELLS * spacing_m, _WIDE_SHARE_OF_DISTANCE * scope.line.length)
+    if near.volumes:
+        corners = shapely.points(shapely.get_coordinates(near.outlines))
+        furthest_m = float(np.max(shapely.distance(near.scope.line, corners)))
+        reach_m = max(2 * reach_m, _ROUND_ZONES_M, furthest_m + scope.reach_m)
+    reach_m = max(min(reach_m, _WIDEST_M, _WIDEST_CELLS * spacing_m), scope.reach_m)
+    return replace(scope, reach_m=reach_m, end_s=_latest_s(flight, grid, reach_m))
+
+
+def _latest_s(flight: Flight, grid: Grid, reach_m: float) -> float:
+    """When the last voxel of the slowest plan worth having would be released."""
+    airborne_s = direct(flight, grid).duration_s
+    if not flight.route:
+        floor_m, ceiling_m = flight.altitudes.extremes_m
+        aircraft = flight.aircraft
+        airborne_s += 2 * reach_m / aircraft.cruise_speed_mps
+        airborne_s *= flight.tuning.horizon_factor
+        airborne_s += 2 * (ceiling_m - floor_m) / aircraft.climb_rate_mps
+    arrival_s = flight.departure_s + flight.max_departure_delay_s + airborne_s
+    arrival_s = max(arrival_s, flight.required_arrival_s or 0) + flight.max_arrival_delay_s
+    return arrival_s + flight.margins.hold_s + 2

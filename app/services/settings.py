@@ -1,0 +1,57 @@
+"""Settings, read from HEXLANE_* environment variables. docs/settings.md describes each."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, FilePath, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from app.airspace.grid import Grid
+
+
+class EnvironmentSettings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="HEXLANE_", env_ignore_empty=True, allow_inf_nan=False, frozen=True
+    )
+
+
+class Settings(EnvironmentSettings):
+    database_url: str | None = Field(None, repr=False)
+    database_connections: int = Field(20, ge=2, le=200)
+    data_dir: Path = Path(".data")
+
+    h3_resolution: int = Field(9, ge=5, le=12)
+    layer_height_m: float = Field(30, ge=1, le=1000)
+    horizontal_separation_m: float = Field(60, ge=1, le=10_000)
+    vertical_separation_m: float = Field(15, ge=1, le=1000)
+    terrain: FilePath | None = None
+
+    planner_processes: int = Field(2, ge=1, le=64)
+    planning_time_limit_s: float = Field(10, gt=0, le=120)
+
+    auth_public_key: FilePath | None = None
+    auth_jwks_url: str | None = Field(None, pattern=r"^https?://")
+    auth_audience: str = "hexlane"
+    auth_issuer: str | None = None
+
+    @model_validator(mode="after")
+    def _separation_fits_the_grid(self) -> Self:
+        if self.horizontal_separation_m > 12 * self.grid.edge_m:
+            raise ValueError(
+                "HEXLANE_HORIZONTAL_SEPARATION_M may be at most 12 cell edges "
+                f"({12 * self.grid.edge_m:.0f} m): use a lower HEXLANE_H3_RESOLUTION"
+            )
+        return self
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(
+            self.h3_resolution,
+            self.layer_height_m,
+            self.horizontal_separation_m,
+            self.vertical_separation_m,
+        )
+
+    @property
+    def authenticates(self) -> bool:
+        return bool(self.auth_public_key or self.auth_jwks_url)

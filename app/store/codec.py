@@ -1,0 +1,118 @@
+"""How airspace types are written in JSON and geography columns.
+
+The JSON is a stored format: what one release wrote, every later one must read.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any
+from uuid import UUID
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from app.airspace.conflicts import Conflict, Holder, HolderKind
+from app.airspace.cover import Margins
+from app.airspace.reservation import Reservation
+from app.airspace.trajectory import Trajectory
+from app.airspace.volumes import Circle, LatLng, Outline, Polygon, Volume
+from app.airspace.voxels import Voxels
+from app.airspace.zones import Restriction, WeeklyPeriod, ZoneVolume
+
+Document = dict[str, Any]
+
+
+def encode_volume(volume: Volume) -> Document:
+    outline = volume.outline
+    shape: Document = (
+        {"circle": (outline.lat, outline.lng, outline.radius_m)}
+        if isinstance(outline, Circle)
+        else {"rings": (outline.ring, *outline.holes)}
+    )
+    return shape | {"bounds": (volume.lower_m, volume.upper_m, volume.start_s, volume.end_s)}
+
+
+def decode_volume(document: Document) -> Volume:
+    if "circle" in document:
+        return Volume(Circle(*document["circle"]), *document["bounds"])
+    ring, *holes = (tuple(map(tuple, ring)) for ring in document["rings"])
+    return Volume(Polygon(ring, tuple(holes)), *document["bounds"])
+
+
+def encode_zone_volume(part: ZoneVolume) -> Document:
+    schedule = [(period.weekdays, period.start_s, period.end_s) for period in part.schedule]
+    return encode_volume(part.volume) | {"schedule": schedule}
+
+
+def decode_zone_volume(document: Document) -> ZoneVolume:
+    schedule = (WeeklyPeriod(tuple(days), *hours) for days, *hours in document["schedule"])
+    return ZoneVolume(decode_volume(document), tuple(schedule))
+
+
+def encode_reservation(reservation: Reservation) -> Document:
+    trajectory = reservation.trajectory
+    return {
+        "trajectory": None if trajectory is None else list(trajectory.rows()),
+        "voxels": list(zip(*(c.tolist() for c in reservation.voxels.columns), strict=True)),
+        "volumes": list(map(encode_volume, reservation.volumes)),
+        "margins": (reservation.margins.hold_s, reservation.margins.rings),
+    }
+
+
+def decode_reservation(document: Document) -> Reservation:
+    return Reservation(
+        tuple(map(decode_volume, document["volumes"])),
+        Trajectory.of(document["trajectory"]) if document["trajectory"] else None,
+        Voxels.of(document["voxels"]),
+        Margins(*document["margins"]),
+    )
+
+
+def encode_conflict(conflict: Conflict) -> Document:
+    return asdict(conflict)
+
+
+def decode_conflict(document: Document) -> Conflict:
+    place = {name: value for name, value in document.items() if name != "holder"}
+    return Conflict(decode_holder(**document["holder"]), **place)
+
+
+def decode_holder(
+    kind: str,
+    id: str | UUID,  # noqa: A002
+    priority: int,
+    restriction: str | None,
+    name: str | None,
+    identifier: str | None,
+) -> Holder:
+    rule = Restriction(restriction) if restriction else None
+    return Holder(HolderKind(kind), UUID(str(id)), priority, rule, name, identifier)
+
+
+def outline_geometry(outline: Outline) -> BaseGeometry:
+    """Longitude first. A circle is its centre, to be compared with its radius as a distance."""
+    if isinstance(outline, Circle):
+        return shapely.Point(outline.lng, outline.lat)
+    return shapely.Polygon(_lng_first(outline.ring), list(map(_lng_first, outline.holes)))
+
+
+def envelope_geometry(outline: Outline) -> BaseGeometry:
+    """A polygon that contains the outline."""
+    return shapely.Polygon(_lng_first(outline.polygon().ring))
+
+
+def path_geometry(path: Iterable[LatLng]) -> BaseGeometry:
+    points = _lng_first(path)
+    return shapely.LineString(points) if len(set(points)) > 1 else shapely.Point(points[0])
+
+
+def footprint_geometry(reservation: Reservation, others: Sequence[Volume]) -> BaseGeometry:
+    """The ground track, if there is one, and the outlines of volumes held as such."""
+    parts = [envelope_geometry(v.outline) for v in (*reservation.filed_volumes, *others)]
+    if (trajectory := reservation.trajectory) is not None:
+        parts.append(path_geometry(row[:2] for row in trajectory.rows()))
+    return parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
+
+
+def _lng_first(points: Iterable[LatLng]) -> list[tuple[float, float]]:
+    return [(lng, lat) for lat, lng in points]

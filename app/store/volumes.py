@@ -1,0 +1,135 @@
+"""Volumes filed as such: area operations, constraints, and what other USSs hold."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+from uuid import UUID
+
+import orjson
+import shapely
+from sqlalchemy import delete, select, text
+
+from app.airspace.conflicts import Conflict, Holder
+from app.airspace.grid import Grid
+from app.airspace.snapshot import Scope
+from app.airspace.volumes import Circle, Volume
+from app.airspace.zones import ZoneVolume
+from app.store import codec
+from app.store.database import AnyRow, Transaction
+from app.store.tables import volumes as table
+
+# Touching is a conflict, and a computed distance of zero may come out as a few nanometres.
+_TOUCHING_M = 1e-5
+# The quick test on a sphere may differ from the ellipsoid by this factor.
+_SPHERE_ALLOWANCE = 1.01
+
+_HELD = "holder_kind, holder_id, priority, restriction, name, identifier, held.document"
+_GIVEN = """
+    (SELECT index, radius_m, lower_m, upper_m, document, holder,
+            ST_GeogFromWKB(decode(shape, 'hex')) AS shape,
+            ST_GeogFromWKB(decode(envelope, 'hex')) AS envelope,
+            tstzrange(to_timestamp(start_s), to_timestamp(end_s), '[]') AS period
+     FROM json_to_recordset(CAST(:given AS json)) AS given(
+        index int, shape text, radius_m float8, envelope text, lower_m float8, upper_m float8,
+        start_s float8, end_s float8, document json, holder json) OFFSET 0) AS given
+"""
+_INSERT = text(f"""
+    INSERT INTO volumes (holder_kind, holder_id, version, priority, restriction, name, identifier,
+                         shape, radius_m, envelope, lower_m, upper_m, period, document)
+    SELECT holder ->> 'kind', CAST(holder ->> 'id' AS uuid), :version,
+           CAST(holder ->> 'priority' AS int), holder ->> 'restriction', holder ->> 'name',
+           holder ->> 'identifier', shape, radius_m, envelope, lower_m, upper_m, period, document
+    FROM {_GIVEN} ORDER BY index
+""")
+_MEETING = text(f"""
+    SELECT {_HELD}, given.index FROM {_GIVEN} JOIN volumes AS held
+        ON held.envelope && given.envelope AND held.period && given.period
+    WHERE held.lower_m <= given.upper_m AND given.lower_m <= held.upper_m
+      AND held.holder_id <> :id AND (held.restriction IS NULL OR :constraints_too)
+      AND ST_DWithin(held.shape, given.shape, held.radius_m + given.radius_m + {_TOUCHING_M})
+""")
+_WITHIN = text(f"""
+    SELECT {_HELD} FROM volumes AS held
+    WHERE ST_DWithin(envelope, ST_GeogFromWKB(:path), :reach_m, false)
+      AND period && tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]')
+      AND lower_m <= :upper_m AND :lower_m <= upper_m
+""")
+
+
+def hold(tx: Transaction, held: Iterable[tuple[Holder, ZoneVolume]], version: int = 0) -> None:
+    given = [
+        _given(index, part.volume) | {"document": codec.encode_zone_volume(part), "holder": holder}
+        for index, (holder, part) in enumerate(held)
+    ]
+    if given:
+        tx.execute(_INSERT, {"given": orjson.dumps(given).decode(), "version": version})
+
+
+def release(tx: Transaction, holder_ids: Sequence[UUID], version: int | None = None) -> None:
+    only = [] if version is None else [table.c.version == version]
+    tx.execute(delete(table).where(table.c.holder_id.in_(holder_ids), *only))
+
+
+def held_by(tx: Transaction, holder_ids: Sequence[UUID]) -> dict[UUID, list[ZoneVolume]]:
+    """Each holder's volumes, in the order that they were given."""
+    found: dict[UUID, list[ZoneVolume]] = {holder_id: [] for holder_id in holder_ids}
+    query = select(table.c.holder_id, table.c.document).where(table.c.holder_id.in_(holder_ids))
+    for holder_id, document in tx.execute(query.order_by(table.c.number)):
+        found[holder_id].append(codec.decode_zone_volume(document))
+    return found
+
+
+def within(tx: Transaction, grid: Grid, scope: Scope) -> list[tuple[Holder, Volume]]:
+    """Every volume in force that may touch a voxel of the scope."""
+    start_s, end_s = scope.start_s - 1, scope.end_s + 1
+    bounds = {
+        "path": shapely.to_wkb(codec.path_geometry((p.lat, p.lng) for p in scope.path)),
+        "reach_m": scope.outer_reach_m(grid) * _SPHERE_ALLOWANCE,
+        "lower_m": scope.layers.start * grid.layer_height_m,
+        "upper_m": scope.layers.stop * grid.layer_height_m,
+        "start_s": start_s,
+        "end_s": end_s,
+    }
+    return [
+        (_holder(row), volume)
+        for row in tx.execute(_WITHIN, bounds)
+        for volume in codec.decode_zone_volume(row.document).in_force(start_s, end_s)
+    ]
+
+
+def meeting_volumes(
+    tx: Transaction, wanted: Sequence[Volume], own_id: UUID, constraints_too: bool = True
+) -> list[tuple[int, Conflict]]:
+    """For each volume, by index, its conflicts by exact geometry and with no margin."""
+    if not wanted:
+        return []
+    given = orjson.dumps([_given(index, volume) for index, volume in enumerate(wanted)]).decode()
+    found = {}
+    for row in tx.execute(
+        _MEETING, {"given": given, "id": own_id, "constraints_too": constraints_too}
+    ):
+        index = row[-1]
+        volume = wanted[index]
+        spells = codec.decode_zone_volume(row.document).in_force(volume.start_s, volume.end_s)
+        if spells and (index, row.holder_id) not in found:
+            found[index, row.holder_id] = index, Conflict.between(_holder(row), spells[0], volume)
+    return list(found.values())
+
+
+def _given(index: int, volume: Volume) -> dict[str, Any]:
+    outline = volume.outline
+    return {
+        "index": index,
+        "shape": codec.outline_geometry(outline).wkb_hex,
+        "radius_m": outline.radius_m if isinstance(outline, Circle) else 0,
+        "envelope": codec.envelope_geometry(outline).wkb_hex,
+        "lower_m": volume.lower_m,
+        "upper_m": volume.upper_m,
+        "start_s": volume.start_s,
+        "end_s": volume.end_s,
+    }
+
+
+def _holder(row: AnyRow) -> Holder:
+    return codec.decode_holder(
+        row.holder_kind, row.holder_id, row.priority, row.restriction, row.name, row.identifier
+    )

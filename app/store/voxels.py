@@ -1,0 +1,163 @@
+"""The voxels that intents hold."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+from sqlalchemy import delete, text, update
+
+from app.airspace.conflicts import Claimant, Conflict, Holder, HolderKind, voxels_in
+from app.airspace.grid import Grid
+from app.airspace.regions import Area, area_of, descendant_ranges, estimated_count, regions_around
+from app.airspace.snapshot import Scope
+from app.airspace.volumes import Volume
+from app.airspace.voxels import Voxel, Voxels
+from app.store.database import Transaction
+from app.store.tables import voxels as table
+
+# More ranges fit an area closely, but each costs one descent of the index.
+_MOST_RANGES = 24
+_POSTGRES_EPOCH_US = 946_684_800_000_000
+_VOXEL_FIELDS = [("cell", ">i8"), ("layer", ">i4"), ("start", ">i8"), ("end", ">i8")]
+_HOLDER_FIELDS = [("priority", ">i4"), ("intent", "V16")]
+
+_GIVEN = """
+    unnest(CAST(:cells AS bigint[]), CAST(:layers AS int[]),
+           CAST(:starts AS float8[]), CAST(:ends AS float8[])) AS given(cell, layer, start_s, end_s)
+"""
+_GIVEN_PERIOD = "tstzrange(to_timestamp(given.start_s), to_timestamp(given.end_s))"
+_INSERT = text(f"""
+    INSERT INTO voxels (intent_id, version, priority, exclusive, cell, layer, period)
+    SELECT :id, :version, :priority, :exclusive, cell, layer, {_GIVEN_PERIOD} FROM {_GIVEN}
+""")
+# OFFSET 0 keeps each lookup an index probe, whatever the table's statistics say.
+_CLASHES = text(f"""
+    SELECT DISTINCT ON (held.intent_id) held.intent_id, held.priority, given.cell, given.layer,
+        date_part('epoch', lower(held.period)), date_part('epoch', upper(held.period))
+    FROM {_GIVEN}, LATERAL (
+        SELECT * FROM held_voxels
+        WHERE cell = given.cell AND layer = given.layer AND period && {_GIVEN_PERIOD} OFFSET 0
+    ) AS held
+    WHERE held.intent_id <> :id ORDER BY held.intent_id, given.start_s
+""")
+# Thousands of rows arrive as one packed value, which NumPy reads without a Python loop.
+_READ = """
+    SELECT string_agg(int8send(cell) || int4send(layer) || timestamptz_send(lower(period))
+                      || timestamptz_send(upper(period)) {more}, '')
+    FROM unnest(CAST(:firsts AS bigint[]), CAST(:lasts AS bigint[])) AS span(first, last), LATERAL (
+        SELECT * FROM held_voxels
+        WHERE cell BETWEEN span.first AND span.last
+          AND period && tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]') OFFSET 0
+    ) AS held
+    WHERE layer BETWEEN :lowest AND :highest AND intent_id <> :id AND priority >= :priority
+"""
+_READ_VOXELS = text(_READ.format(more=""))
+_READ_WITH_HOLDERS = text(_READ.format(more="|| int4send(priority) || uuid_send(intent_id)"))
+
+
+def hold(tx: Transaction, holder: Holder, version: int, wanted: Voxels, exclusive: bool) -> None:
+    """The database itself refuses an exclusive voxel that overlaps another."""
+    if len(wanted):
+        owner = {"id": holder.id, "version": version, "priority": holder.priority}
+        tx.execute(_INSERT, owner | {"exclusive": exclusive} | _arrays(wanted))
+
+
+def release(tx: Transaction, intent_ids: Sequence[UUID], version: int | None = None) -> None:
+    only = [] if version is None else [table.c.version == version]
+    tx.execute(delete(table).where(table.c.intent_id.in_(intent_ids), *only))
+
+
+def give_up_exclusive_hold(tx: Transaction, intent_ids: Sequence[UUID]) -> None:
+    """The voxels stay in the way of others, but may now be overlapped by a higher priority."""
+    if intent_ids:
+        tx.execute(update(table).where(table.c.intent_id.in_(intent_ids)).values(exclusive=False))
+
+
+def in_the_way(tx: Transaction, grid: Grid, scope: Scope, claimant: Claimant) -> Voxels:
+    bounds = {
+        "lowest": scope.layers.start,
+        "highest": scope.layers.stop - 1,
+        "start_s": scope.start_s,
+        "end_s": scope.end_s,
+        "id": claimant.id,
+        "priority": claimant.priority,
+    }
+    spans = _spans(_regions(area_of(scope, grid.edge_m), grid), grid)
+    return _unpack(np.frombuffer(tx.scalar(_READ_VOXELS, bounds | spans) or b"", _VOXEL_FIELDS))
+
+
+def meeting_voxels(tx: Transaction, grid: Grid, wanted: Voxels, own_id: UUID) -> list[Conflict]:
+    """The first conflict with each other intent that holds one of these voxels."""
+    if not len(wanted):
+        return []
+    return [
+        Conflict.in_voxel(Holder(HolderKind.INTENT, intent_id, priority), Voxel(*voxel), grid)
+        for intent_id, priority, *voxel in tx.execute(_CLASHES, {"id": own_id} | _arrays(wanted))
+    ]
+
+
+def meeting_volumes(
+    tx: Transaction, grid: Grid, wanted: Sequence[Volume], own_id: UUID
+) -> list[tuple[int, Conflict]]:
+    """For each volume, by index, the first conflict with each intent that has a voxel in it."""
+    if not wanted:
+        return []
+    regions = [_regions(area_of(volume, grid.edge_m), grid) for volume in wanted]
+    bounds = {
+        "lowest": grid.layer_at(min(volume.lower_m for volume in wanted)),
+        "highest": grid.layer_at(max(volume.upper_m for volume in wanted)),
+        "start_s": min(volume.start_s for volume in wanted),
+        "end_s": max(volume.end_s for volume in wanted) + 1,
+        "id": own_id,
+        "priority": 0,
+    }
+    spans = _spans((region for part in regions for region in part), grid)
+    packed = tx.scalar(_READ_WITH_HOLDERS, bounds | spans)
+    rows = np.frombuffer(packed or b"", _VOXEL_FIELDS + _HOLDER_FIELDS)
+    rows = rows[np.argsort(rows["cell"])]
+    cells = rows["cell"].astype(np.int64)
+
+    found = []
+    for index, (volume, around) in enumerate(zip(wanted, regions, strict=True)):
+        edges = np.searchsorted(cells, descendant_ranges(around, grid.h3_resolution), "right")
+        near = np.concatenate([rows[first:stop] for first, stop in edges.tolist()])
+        near = near.astype(rows.dtype)
+        met = np.sort(near[voxels_in(volume, _unpack(near), grid)], order="start")
+        met = met[np.unique(met["intent"], return_index=True)[1]]
+        for row, voxel in zip(met, _unpack(met), strict=True):
+            holder = Holder(
+                HolderKind.INTENT, UUID(bytes=bytes(row["intent"])), int(row["priority"])
+            )
+            found.append((index, Conflict.in_voxel(holder, voxel, grid)))
+    return found
+
+
+def _regions(area: Area, grid: Grid) -> list[int]:
+    coarser = range(grid.h3_resolution - 1, 0, -1)
+    resolution = next((r for r in coarser if estimated_count(area, r) <= _MOST_RANGES), 0)
+    return list(regions_around(area, resolution).tolist())
+
+
+def _spans(regions: Iterable[int], grid: Grid) -> dict[str, str]:
+    firsts, lasts = zip(*descendant_ranges(regions, grid.h3_resolution), strict=True)
+    return {"firsts": _array(firsts), "lasts": _array(lasts)}
+
+
+def _arrays(given: Voxels) -> dict[str, str]:
+    columns = (_array(column.tolist()) for column in given.columns)
+    return dict(zip(("cells", "layers", "starts", "ends"), columns, strict=True))
+
+
+def _array(numbers: Iterable[float]) -> str:
+    """An array literal; the driver's own adaptation of a list takes several times as long."""
+    return "{" + ",".join(map(repr, numbers)) + "}"
+
+
+def _unpack(rows: np.ndarray[Any, Any]) -> Voxels:
+    return Voxels(
+        rows["cell"].astype(np.int64),
+        rows["layer"].astype(np.int64),
+        (rows["start"] + _POSTGRES_EPOCH_US) / 1e6,
+        (rows["end"] + _POSTGRES_EPOCH_US) / 1e6,
+    )
