@@ -13,8 +13,9 @@ A flight has a potential conflict when its desired course meets an earlier fligh
 with the earlier flights on their desired courses, C2 with them on their agreed ones, and the domino
 parameter is C2 / C1 - 1. A conflict is major, which is the paper's unresolved, when five
 postponements do not resolve it; that flight may then enter up to ten minutes late, as the paper
-suggests. Extra distance and delay are against the desired course, averaged over all flights that
-got a course. Time is CPU time for both stages, averaged over all flights.
+suggests. One at the entry has lost separation as it enters, which no rerouting can mend. Extra
+distance and delay are against the desired course, averaged over all flights that got a course.
+Time is CPU time for both stages, averaged over all flights.
 """
 
 import time
@@ -23,7 +24,7 @@ from collections import Counter
 import numpy as np
 
 from app.planners.arrival import warm_up
-from app.planners.arrival.trip import along_m
+from app.planners.arrival.trip import Course, along_m
 from tests.benchmarks.chen_sector import Traffic, flight_plans, fly
 
 FLOWS = range(100, 801, 100)
@@ -32,6 +33,7 @@ HEADER = (
     "flights an hour",
     "potential conflicts an hour",
     "major, all samples",
+    "of those, at the entry",
     "left with no course",
     "extra km",
     "delay s",
@@ -39,6 +41,10 @@ HEADER = (
     "domino",
     "ms a flight",
 )
+
+
+def first_instant(course):
+    return Course(course.xy[[0, 0]], course.alt_m[[0, 0]], course.time_s[0] + np.array([0, 1e-3]))
 
 
 def sample(per_hour, seed):
@@ -50,7 +56,8 @@ def sample(per_hour, seed):
     for outcome in outcomes:
         desired, agreed = outcome.desired, outcome.agreed
         totals.update(c1=+on_desired.conflicts_with(desired), c2=+on_agreed.conflicts_with(desired))
-        totals.update(major=+outcome.major)
+        if outcome.major:
+            totals.update(major=1, at_entry=+on_agreed.conflicts_with(first_instant(desired)))
         on_desired.add(desired)
         if agreed is not None:
             totals.update(
@@ -69,6 +76,7 @@ def row(per_hour, totals):
         per_hour,
         f"{totals['c2'] / SAMPLES:.1f}",
         f"{totals['major']} of {totals['flights']}",
+        totals["at_entry"],
         totals["flights"] - totals["flown"],
         f"{totals['extra_m'] / totals['flown'] / 1000:.2f}",
         f"{totals['delay_s'] / totals['flown']:.2f}",
@@ -84,7 +92,7 @@ def run(report):
     for per_hour, totals in results.items():
         for seed in range(SAMPLES):
             totals.update(sample(per_hour, 1000 * per_hour + seed))
-    paper = ("600, the paper", "", 0, 0, 0.41, 2.1, "under 3%", "about 0", 100)
+    paper = ("600, the paper", "", 0, 0, 0, 0.41, 2.1, "under 3%", "about 0", 100)
     report.table("Chen's sector", HEADER, [*(row(*result) for result in results.items()), paper])
 
     losses = sum(totals["losses"] for totals in results.values())

@@ -14,7 +14,6 @@ from app.airspace.trajectory import Trajectory
 from app.planners.arrival.projection import empty_sky_of, sky_of, trip_of
 from app.planners.arrival.search import Search
 from app.planners.arrival.sky import Obstacles, Sky
-from app.planners.arrival.trip import Trip
 from app.planners.flight import Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.flyable import ARRIVAL_TOLERANCE_S, breach
 
@@ -37,12 +36,7 @@ def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPl
             return Plan(trajectory, PlannerName.ARRIVAL_TIME.value)
     if time.monotonic() > deadline_s:
         return NoPlan(Failure.TIMED_OUT, f"No route was found within {time_limit_s:g} s.")
-    if fault := _fault_when_alone(alone, flight, snapshot):
-        return NoPlan(Failure.UNFLYABLE, fault)
-    return NoPlan(
-        Failure.NO_ROUTE,
-        "No rerouting point, layer or later arrival within the flight's limits is clear.",
-    )
+    return _refusal(alone, flight, snapshot)
 
 
 def warm_up() -> None:
@@ -92,21 +86,27 @@ def _too_soon(alone: Search) -> str | None:
     )
 
 
-def _fault_when_alone(alone: Search, flight: Flight, snapshot: Snapshot) -> str | None:
-    """Why the flight would fail in an empty sky too, if it would."""
+def _refusal(alone: Search, flight: Flight, snapshot: Snapshot) -> NoPlan:
+    """Blames the airspace only if the flight would succeed in an empty sky."""
     trip, clause = alone.trip, None
     if trip.arrival_s is not None and trip.arrival_s > (latest_s := alone.latest_arrival_s):
-        return (
+        return NoPlan(
+            Failure.UNFLYABLE,
             "required_arrival_time is too late: within max_departure_delay_s, min_speed_mps and "
-            f"max_flight_time_s the latest possible arrival is {to_rfc3339(np.floor(latest_s))}."
+            f"max_flight_time_s the latest possible arrival is {to_rfc3339(np.floor(latest_s))}.",
         )
     for course in islice(alone.courses(), _MOST_CHECKS):
         if (clause := breach(flight, Trajectory.from_plane(snapshot.plane, *course))) is None:
-            return None
-    return f"The flight is not possible even in an empty sky: {clause or _likely_cause(trip)}."
-
-
-def _likely_cause(trip: Trip) -> str:
-    if trip.corridor is not None:
-        return "the ground is unknown, or too steep for altitude_range_m and climb_rate_mps"
-    return "no path fits its speed range, climb_rate_mps and max_turn_deg in the time allowed"
+            return NoPlan(
+                Failure.NO_ROUTE,
+                "No rerouting point, layer or later arrival within the flight's limits is clear.",
+            )
+    if clause is None and trip.corridor is not None:
+        # A long way round may exist, so this is not the flight's own fault.
+        return NoPlan(
+            Failure.NO_ROUTE,
+            "The ground on the way is unknown, or too steep for altitude_range_m and "
+            "climb_rate_mps in the time allowed.",
+        )
+    clause = clause or "no path fits its speeds, climb_rate_mps and max_turn_deg in time"
+    return NoPlan(Failure.UNFLYABLE, f"The flight is not possible even in an empty sky: {clause}.")

@@ -32,7 +32,7 @@ def trip_of(flight: Flight, snapshot: Snapshot) -> Trip:
     start, goal = (
         _end(end, flight, plane, corridor) for end in (flight.origin, flight.destination)
     )
-    if not aircraft.can_hover or (flight.max_hover_s is not None and (start.xy != goal.xy).any()):
+    if not aircraft.can_hover:
         slowest_mps = min(1.01 * HOVER_SPEED_MPS, aircraft.max_speed_mps)
         aircraft = replace(aircraft, min_speed_mps=max(aircraft.min_speed_mps, slowest_mps))
     late_s = flight.max_arrival_delay_s
@@ -47,7 +47,7 @@ def trip_of(flight: Flight, snapshot: Snapshot) -> Trip:
         flight.required_arrival_s,
         flight.max_departure_delay_s,
         late_s,
-        math.inf if flight.max_flight_time_s is None else flight.max_flight_time_s,
+        math.inf if flight.max_flight_time_s is None else flight.max_flight_time_s + TICK_S,
         None if through is None else plane.project(through.lat, through.lng),
         corridor,
     )

@@ -21,6 +21,8 @@ from app.planners.energy import steady_energy_wh
 
 # How many courses one stage offers, for a caller that has tests of its own.
 _MOST_OFFERS = 4
+# The search gives up once the terrain has ruled out this many paths.
+_MOST_MISFITS = 40
 # Over steep ground the cruise slows to these shares of its speed, until the climb rate suffices.
 _SLOWINGS = 0.8 ** np.arange(12)
 # A flight that goes nowhere still takes this long.
@@ -49,15 +51,19 @@ class Search:
         """
         trip = self.trip
         own, others = trip.levels_m[:1], trip.levels_m[1:]
+        misfits = 0
         for arrival_s in self.schedule.arrivals_s:
             if not self._end_is_free(arrival_s, landing=True):
                 continue
             for levels_m, reroute in ((own, False), (own, True), (others, True)):
-                if time.monotonic() > deadline_s:
+                if misfits >= _MOST_MISFITS or time.monotonic() > deadline_s:
                     return
                 options = self._options(arrival_s, levels_m, reroute)
                 for _, path, heights in islice(options, _MOST_OFFERS):
-                    if (followed := vertical.over_terrain(trip, path, heights)) is not None:
+                    followed = vertical.over_terrain(trip, path, heights)
+                    if followed is None:
+                        misfits += 1
+                    else:
                         yield vertical.course(path, followed)
 
     def desired(self, level_m: float) -> Course | None:

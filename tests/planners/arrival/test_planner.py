@@ -102,7 +102,8 @@ def test_an_arrival_that_is_too_soon_is_postponed_if_that_is_allowed():
 
 def test_a_flight_longer_than_its_own_limit_is_unflyable():
     assert "max_flight_time_s" in refused(flight(max_flight_time_s=300), Failure.UNFLYABLE)
-    assert flown(flight(aircraft=NIMBLE, max_flight_time_s=350)).duration_s == pytest.approx(350)
+    hurried = flown(flight(aircraft=NIMBLE, max_flight_time_s=350))
+    assert hurried.duration_s == pytest.approx(350, abs=0.005)
 
 
 def test_the_desired_path_goes_closely_round_a_zone_at_cruise_speed():
@@ -221,15 +222,15 @@ def test_a_range_above_the_ground_follows_the_terrain(aircraft, height_m):
     assert len(trajectory) < 20
 
 
-def test_steep_ground_slows_the_flight_or_makes_it_unflyable():
+def test_steep_ground_slows_the_flight_or_stops_it():
     assert flown(over_a_ridge(400)).duration_s > 1.3 * DIRECT_M / 15
-    assert "too steep" in refused(over_a_ridge(400, aircraft=WINGED), Failure.UNFLYABLE)
+    assert "too steep" in refused(over_a_ridge(400, aircraft=WINGED), Failure.NO_ROUTE)
 
 
 def test_unknown_ground_is_not_flown_over():
     request = over_a_ridge(0)
     request.altitudes.terrain.highest_m[:, 200] = np.nan
-    assert "unknown" in refused(request, Failure.UNFLYABLE)
+    assert "unknown" in refused(request, Failure.NO_ROUTE)
 
 
 @given(
@@ -268,6 +269,11 @@ def test_dense_mixed_traffic_is_planned_safely(place):
         )
         request = replace(request, margins=replace(request.margins, rings=int(index % 8 == 7)))
         airspace = airspace.plus(cover(flown(request, airspace), GRID, request.margins))
+
+
+def test_a_vertical_flight_is_no_hover():
+    request = flight(WEST, replace(WEST, alt_m=375), max_hover_s=0)
+    assert flown(request).duration_s == pytest.approx(20)
 
 
 def test_an_end_above_the_range_is_unflyable():
