@@ -41,7 +41,7 @@ class Authenticator:
             raise Unauthenticated("invalid_token", "The token's subject is not a usable name.")
         granted = claims.get("scope") or claims.get("scp") or ()
         scopes = granted if isinstance(granted, list) else str(granted).split()
-        return Caller(claims["sub"], frozenset(map(str, scopes)))
+        return Caller(claims["sub"], frozenset(map(str, scopes)), float(claims["exp"]))
 
     async def _claims(self, token: str) -> dict[str, Any]:
         for key in self._keys:

@@ -8,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from app.api.routing import PROBLEM_TYPE, Json
+from app.formats.text import UnreadableFile
 from app.services.callers import Caller
 from app.services.errors import Invalid, Malformed, Refusal, Unavailable, describe_errors
 from app.services.views import bare_problem_json, problem_json
@@ -42,6 +43,11 @@ def install_error_handlers(app: FastAPI) -> None:
             advice = "Send the body with Content-Type: application/json."
             return problem_response(Malformed("not_json", advice))
         return problem_response(Invalid("invalid_request", describe_errors(error.errors())))
+
+    @app.exception_handler(UnreadableFile)
+    async def unreadable(_: Request, error: UnreadableFile) -> Response:
+        where = {"line": error.line, "parameter": error.parameter}
+        return problem_response(Invalid(error.code, str(error), **where))
 
     @app.exception_handler(StoreUnavailable)
     async def store_down(_: Request, error: StoreUnavailable) -> Response:

@@ -109,6 +109,8 @@ class Problem(BaseModel):
     detail: str
     conflicts: list[Conflict] = []
     suggestion: Suggestion | None = None
+    line: int | None = Field(None, description="Of a file that cannot be read.")
+    parameter: str | None = Field(None, description="What would supply what a file leaves open.")
 
 
 class Airspace(BaseModel):

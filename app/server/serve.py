@@ -14,6 +14,7 @@ from uvicorn.supervisors import Multiprocess
 
 from app.api.auth import Authenticator
 from app.api.guards import is_loopback
+from app.services.datum import Datum, GeoidSettings
 from app.services.errors import describe_errors
 from app.services.settings import EnvironmentSettings, Settings
 from app.store.cluster import Cluster
@@ -54,8 +55,10 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         raise SetupFailed(
             f"listening on {host} needs HEXLANE_AUTH_PUBLIC_KEY or HEXLANE_AUTH_JWKS_URL"
         )
-    # A bad key should stop the start, not each worker over and over.
+    # A bad file should stop the start, not each worker over and over.
     Authenticator(settings)
+    read_settings(GeoidSettings)
+    Datum.of(settings)
     # Uvicorn repeats the signal once it has drained; the database must still be stopped then.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with _listen(host, port) as listener, migrated_database(settings) as url:

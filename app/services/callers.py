@@ -1,5 +1,6 @@
 """Who is asking, and what their token allows."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -21,6 +22,7 @@ class Caller:
 
     operator: str
     scopes: frozenset[str] | None = None
+    expires_s: float = math.inf
 
     def has(self, scope: str) -> bool:
         return self.scopes is None or scope in self.scopes
