@@ -5,13 +5,26 @@ from enum import StrEnum
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import insert
+import orjson
+from sqlalchemy import BigInteger, Column, ColumnElement, Table, select, text
 
 from app.airspace.instants import to_datetime
-from app.store.database import Transaction
+from app.store.database import AnyRow, Transaction
 from app.store.tables import events as table
+from app.store.tables import metadata
 
-_INSERT = insert(table).inline()
+# Events wait here from their commit until `feed.publish` gives them a position.
+unpublished = Table("unpublished_events", metadata, Column("event_id", BigInteger))
+
+_INSERT = text("""
+    WITH recorded AS (
+        INSERT INTO events (at, kind, subject_id, operator, detail)
+        VALUES (:at, :kind, :subject_id, :operator, CAST(:detail AS json)) RETURNING id
+    )
+    INSERT INTO unpublished_events SELECT id FROM recorded
+""")
+# Keeps the planner from walking the whole record in order of id, in search of a few rows.
+_UNINDEXED_ID = table.c.id + 0
 
 
 class EventKind(StrEnum):
@@ -29,6 +42,11 @@ class EventKind(StrEnum):
     CONSTRAINT_CHANGED = "constraint.changed"
     CONSTRAINT_DELETED = "constraint.deleted"
     PEER_CHANGED = "peer.changed"
+
+    @property
+    def public(self) -> bool:
+        """Constraints concern everyone."""
+        return self.startswith("constraint.")
 
 
 @dataclass(frozen=True)
@@ -52,9 +70,40 @@ def record(tx: Transaction, *events: Event) -> None:
             "kind": event.kind.value,
             "subject_id": event.subject_id,
             "operator": event.operator,
-            "detail": event.detail,
+            "detail": orjson.dumps(event.detail).decode(),
         }
         for event in events
     ]
     if rows:
         tx.execute(_INSERT, rows)
+
+
+def about(
+    tx: Transaction, subject_id: UUID, after: int | None, limit: int
+) -> tuple[list[Event], int | None]:
+    """Oldest first, and the `after` of the next page if there is one."""
+    conditions = [table.c.subject_id == subject_id, (after or 0) < _UNINDEXED_ID]
+    return _page(tx, conditions, _UNINDEXED_ID, limit)
+
+
+def rejections(
+    tx: Transaction, operator: str | None, since_s: float, before: int | None, limit: int
+) -> tuple[list[Event], int | None]:
+    """Newest first, and the `before` of the next page if there is one."""
+    conditions = [table.c.kind == EventKind.REJECTED.value, table.c.at >= to_datetime(since_s)]
+    if operator is not None:
+        conditions.append(table.c.operator == operator)
+    if before is not None:
+        conditions.append(before > _UNINDEXED_ID)
+    return _page(tx, conditions, _UNINDEXED_ID.desc(), limit)
+
+
+def decode(row: AnyRow) -> Event:
+    return Event(EventKind(row.kind), row.at.timestamp(), row.subject_id, row.operator, row.detail)
+
+
+def _page(
+    tx: Transaction, conditions: list[ColumnElement[bool]], order: ColumnElement[int], limit: int
+) -> tuple[list[Event], int | None]:
+    rows = tx.execute(select(table).where(*conditions).order_by(order).limit(limit + 1)).all()
+    return list(map(decode, rows[:limit])), rows[limit - 1].id if len(rows) > limit else None

@@ -1,0 +1,167 @@
+"""What dashboards ask: who holds what, how full it is, and what was decided."""
+
+import math
+from datetime import datetime
+from typing import Annotated, Any, Literal
+from uuid import UUID
+
+from fastapi import Query, Request, Response
+from pydantic import BaseModel, Field
+
+from app.airspace.instants import DAY_S
+from app.api.routing import Cursor, Json, Limit, Services, Who, operator_router, problems
+from app.api.search_filters import Filters
+from app.formats.volume4d import Instant, Name
+from app.services import decisions
+from app.services.callers import Permission
+from app.services.occupancy import occupancy
+from app.services.reservations import Reservations, Shape
+from app.store.events import EventKind
+from app.store.totals import Period
+
+router = operator_router("/v1", "Queries")
+
+
+class GeoJson(Json):
+    media_type = "application/geo+json"
+
+
+class ReservationFilters(Filters):
+    shape: Shape = Field(Shape.TRACK, description="How an intent with a trajectory is drawn.")
+    limit: int = Field(1000, ge=1, le=10_000, description="Intents, or other holders' volumes.")
+    cursor: int | None = Field(None, ge=0, lt=2**53, description="The last page's `next_cursor`.")
+
+
+class OccupancyFilters(Filters):
+    resolution: int | None = Field(None, ge=0, le=15, description="By default, the grid's less 2.")
+
+
+class Feature(BaseModel):
+    type: Literal["Feature"]
+    geometry: dict[str, Any]
+    properties: dict[str, Any]
+
+
+class Link(BaseModel):
+    rel: Literal["next"]
+    type: str
+    href: str
+
+
+class FeatureCollection(BaseModel):
+    type: Literal["FeatureCollection"]
+    features: list[Feature]
+
+
+class FeaturePage(FeatureCollection):
+    next_cursor: int | None
+    links: list[Link]
+
+
+class Event(BaseModel):
+    kind: EventKind
+    at: datetime
+    subject_id: UUID | None = Field(description="The intent or the constraint.")
+    operator: str | None
+    detail: dict[str, Any]
+
+
+class EventPage(BaseModel):
+    events: list[Event]
+    next_cursor: int | None
+
+
+class Figures(BaseModel):
+    start: datetime
+    end: datetime
+    accepted: int
+    rejected: int
+    acceptance: float | None = Field(description="The accepted share of all decisions.")
+    reasons: dict[str, int] = Field(description="Rejections by their problem's code.")
+    blocked_by: dict[str, int] = Field(description="Rejections by the kind of holder first met.")
+    delay_mean_s: float | None
+    delay_median_s: float | None
+    delay_p95_s: float | None
+    delay_max_s: float | None
+
+
+class Statistics(BaseModel):
+    total: Figures
+    intervals: list[Figures]
+
+
+class Identity(BaseModel):
+    operator: str
+    scopes: list[Permission]
+    time_s: float = Field(description="The server's clock, in POSIX seconds.")
+
+
+@router.get("/reservations", response_model=FeaturePage, response_class=GeoJson)
+def search_reservations(
+    filters: Annotated[ReservationFilters, Query()], request: Request, core: Services, caller: Who
+) -> Response:
+    """Your reservations, or everyone's with the scope hexlane.read_all. Newest first."""
+    search = Reservations(core.grid, filters.to_search(), filters.shape, caller, core.clock())
+    features, cursor = search.page(core.store, filters.cursor, filters.limit)
+    href = str(request.url.include_query_params(cursor=cursor))
+    links = [] if cursor is None else [{"rel": "next", "type": GeoJson.media_type, "href": href}]
+    paging = {"next_cursor": cursor, "links": links}
+    return GeoJson({"type": "FeatureCollection", "features": features} | paging)
+
+
+@router.get("/occupancy", response_model=FeatureCollection, response_class=GeoJson)
+def sum_occupancy(
+    filters: Annotated[OccupancyFilters, Query()], core: Services, caller: Who
+) -> Response:
+    """The reservations that you may read, summed by H3 cell."""
+    grid = core.grid
+    resolution = grid.h3_resolution - 2 if filters.resolution is None else filters.resolution
+    features = occupancy(core.store, grid, filters.to_search(), resolution, caller, core.clock())
+    return GeoJson({"type": "FeatureCollection", "features": features})
+
+
+@router.get("/statistics", response_model=Statistics)
+def sum_decisions(
+    core: Services,
+    caller: Who,
+    start: Annotated[Instant | None, Query(description="By default, 24 intervals back.")] = None,
+    end: Annotated[Instant | None, Query(description="By default, this interval's end.")] = None,
+    interval_s: Annotated[int, Query(ge=1, le=31 * DAY_S)] = 3600,
+    operator: Name | None = None,
+) -> Response:
+    """Acceptance, reasons for rejection and delay, by when each request was decided."""
+    end_s = end.timestamp() if end else (math.floor(core.clock() / interval_s) + 1) * interval_s
+    start_s = start.timestamp() if start else max(end_s - 24 * interval_s, 0)
+    period = Period(start_s, end_s, interval_s)
+    return Json(decisions.statistics(core.store, period, operator, caller))
+
+
+@router.get("/rejections", response_model=EventPage)
+def list_rejections(
+    core: Services,
+    caller: Who,
+    since: Annotated[Instant | None, Query(description="By default, a day ago.")] = None,
+    operator: Name | None = None,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+) -> Response:
+    """Refused requests, each with what blocked it and the suggestion made. Newest first."""
+    since_s = since.timestamp() if since else core.clock() - DAY_S
+    return Json(decisions.rejections(core.store, operator, since_s, caller, cursor, limit))
+
+
+@router.get(
+    "/operational-intents/{intent_id}/history", response_model=EventPage, responses=problems(404)
+)
+def read_history(
+    intent_id: UUID, core: Services, caller: Who, cursor: Cursor = None, limit: Limit = 1000
+) -> Response:
+    """Every decision about the intent. Oldest first."""
+    return Json(decisions.history(core.store, intent_id, caller, cursor, limit))
+
+
+@router.get("/me")
+async def read_identity(core: Services, caller: Who) -> Identity:
+    """Whom the token names, and what it allows."""
+    scopes = list(filter(caller.has, Permission))
+    return Identity(operator=caller.operator, scopes=scopes, time_s=core.clock())
