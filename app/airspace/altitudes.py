@@ -11,6 +11,8 @@ from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane
 from app.airspace.grid import Grid
 
+FOOT_M = 0.3048
+
 
 class AltitudeReference(StrEnum):
     W84 = "W84"
@@ -44,6 +46,11 @@ class Terrain:
             np.where(known, self.lowest_m[row, column], np.nan),
             np.where(known, self.highest_m[row, column], np.nan),
         )
+
+
+def pixel_corners(nodes: Floats) -> Floats:
+    """From values at a lattice's nodes, the four round each pixel, along a new first axis."""
+    return np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]])
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,41 +1,32 @@
 """From a request to the flight that planners see, with every altitude above the ellipsoid."""
 
-from app.airspace.altitudes import AltitudeRange, AltitudeReference
 from app.airspace.cover import Margins
 from app.airspace.geodesy import Point
 from app.airspace.grid import Grid
-from app.airspace.route import Waypoint
 from app.planners.flight import Aircraft, Flight, Stop, Tuning
-from app.services.errors import Invalid
-from app.services.requests import IntentRequest, Position
+from app.services.datum import Datum
+from app.services.heights import read_heights
+from app.services.requests import IntentRequest
 from app.services.settings import Settings
 
 
 class FlightReader:
     def __init__(self, settings: Settings) -> None:
         self._grid: Grid = settings.grid
+        self.datum = Datum.of(settings)
 
     def read(self, request: IntentRequest) -> Flight:
         """For a trip or a route. Raises Invalid."""
-        references = {p.altitude_reference or AltitudeReference.W84 for p in request.route or ()}
-        if {request.altitude_reference, *references} != {AltitudeReference.W84}:
-            raise Invalid("altitude_reference", "Altitudes must be W84.")
-        route = tuple(
-            Waypoint(p.lat, p.lng, p.alt_m, speed_mps=p.speed_mps, hold_s=p.hold_s)
-            for p in request.route or ()
-        )
-        origin = _point(request.origin or route[0])
-        band = request.altitude_range_m
-        heights_m = [band.min, band.max] if band else [waypoint.alt_m for waypoint in route]
+        (origin, *stops, destination), route, band = read_heights(request, self.datum)
         aircraft, options = _aircraft(request), request.options
         arrival = request.required_arrival_time
         assert request.departure_time
         return Flight(
             origin=origin,
-            destination=_point(request.destination or route[-1]),
+            destination=destination,
             departure_s=request.departure_time.timestamp(),
             aircraft=aircraft,
-            altitudes=AltitudeRange(min(heights_m), max(heights_m)),
+            altitudes=band,
             margins=Margins.of(
                 self._grid, origin, aircraft.cruise_speed_mps, options.robust, options.lock
             ),
@@ -43,7 +34,7 @@ class FlightReader:
             planner=request.planner,
             tuning=Tuning(**options.model_dump(exclude={"lock", "robust"})),
             route=route,
-            via=tuple(Stop(_point(stop), stop.dwell_s) for stop in request.via),
+            via=tuple(map(Stop, stops, (stop.dwell_s for stop in request.via))),
             reorder_via=request.via_order == "best",
             through=Point(request.through.lat, request.through.lng) if request.through else None,
             max_altitude_changes=request.max_altitude_changes,
@@ -52,10 +43,6 @@ class FlightReader:
             required_arrival_s=arrival.timestamp() if arrival else None,
             max_arrival_delay_s=request.max_arrival_delay_s,
         )
-
-
-def _point(position: Position | Waypoint) -> Point:
-    return Point(position.lat, position.lng, position.alt_m)
 
 
 def _aircraft(request: IntentRequest) -> Aircraft:

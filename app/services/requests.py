@@ -28,6 +28,7 @@ def _few_enough_vertices(volumes: list[Volume4D]) -> list[Volume4D]:
 Whole = Annotated[int, Field(strict=True)]
 Flag = Annotated[bool, Field(strict=True)]
 AltitudeM = Annotated[Number, Field(ge=LOWEST_M, le=20_000)]
+ElevationM = Annotated[Number, Field(ge=-500, le=9_000)]
 SpeedMps = Annotated[Number, Field(ge=0.1, le=200)]
 DurationS = Annotated[Number, Field(ge=0, le=limits.MAX_DURATION_S)]
 DelayS = Annotated[Number, Field(ge=0, le=limits.MAX_DELAY_S)]
@@ -107,6 +108,12 @@ class IntentRequest(Strict):
 
     altitude_range_m: AltitudeRangeM | None = None
     altitude_reference: AltitudeReference = AltitudeReference.W84
+    takeoff_elevation_m: ElevationM | None = Field(
+        None, description="AMSL; what TAKEOFF is measured from. By default, the ground there."
+    )
+    ground_elevation_m: ElevationM | None = Field(
+        None, description="AMSL; level ground for AGL, in place of the server's terrain."
+    )
 
     cruise_speed_mps: SpeedMps | None = None
     max_speed_mps: SpeedMps | None = None
