@@ -1,0 +1,48 @@
+"""Flights that need no lattice, and quick proofs that none can help."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from app.airspace.cover import cover
+from app.airspace.geodesy import Point
+from app.airspace.grid import Grid
+from app.airspace.route import Waypoint
+from app.airspace.snapshot import Snapshot
+from app.airspace.trajectory import Trajectory
+from app.planners.flight import Flight
+from app.planners.hexgrid.gates import hovers
+from app.planners.profile import fly_level, fly_route
+from app.planners.sspp.cruise import Cruise, levels_m, path_length_m, spread
+
+_MOST_LEVELS = 6
+
+
+def plain_flights(flight: Flight, grid: Grid, turns: Sequence[Point] = ()) -> Iterator[Trajectory]:
+    """Straight between the points, leaving on time: first the way that an empty sky calls for."""
+    length_m, levels = path_length_m(flight, turns), levels_m(flight, grid)
+    if flight.altitudes.terrain is None:
+        # A hop too short to reach a layer's middle and come back stays at its own height.
+        ends_m = [
+            max(end.alt_m, flight.altitudes.min_m) for end in (flight.origin, flight.destination)
+        ]
+        rise_m = sum(abs(levels[0] - end_m) for end_m in ends_m)
+        run_m = rise_m * flight.aircraft.cruise_speed_mps / flight.aircraft.climb_rate_mps
+        if run_m > length_m and not min(ends_m) <= levels[0] <= max(ends_m):
+            yield fly_level(flight, turns, max(ends_m))
+    for level_m in spread(levels, _MOST_LEVELS):
+        trajectory = Cruise.of(flight, level_m, length_m).fly(flight, turns)
+        if trajectory is not None:
+            yield trajectory
+
+
+def column_wait_s(
+    flight: Flight, snapshot: Snapshot, end: Point, *, landing: bool, from_s: float, most_s: float
+) -> float | None:
+    """How long after `from_s` the column over an end is first free to be used, if it ever is."""
+    floor_m, _ = flight.altitudes.limits_m(end.lat, end.lng)
+    top = replace(end, alt_m=max(end.alt_m, float(floor_m))) if hovers(flight.aircraft) else end
+    route = [Waypoint(p.lat, p.lng, p.alt_m) for p in ((top, end) if landing else (end, top))]
+    column = fly_route(route, flight.aircraft, from_s)
+    if landing:
+        column = column.shifted(-column.duration_s)
+    return snapshot.earliest_delay_s(cover(column, snapshot.grid, flight.margins), most_s)

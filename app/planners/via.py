@@ -1,0 +1,253 @@
+"""A flight by way of stops, planned leg by leg with any planner, and accepted whole or not at all."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise, permutations
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from app.airspace.arrays import Floats
+from app.airspace.cover import cover
+from app.airspace.geodesy import Point, distance_m
+from app.airspace.route import Waypoint
+from app.airspace.snapshot import Snapshot
+from app.airspace.trajectory import Trajectory
+from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, Stop
+from app.planners.flyable import altitude_changes, breach, hover_s
+from app.planners.impossible import impossibility, unflyable
+from app.planners.profile import fly_route
+from app.planners.sspp.cruise import soonest_clear
+
+_ORDERING_SHARE = 0.2
+_MOST_DEPARTURES = 24
+_FIRST_POSTPONEMENT_S = 5.0
+# A wait at a stop that is shorter than this is not worth planning again to avoid.
+_SLIGHT_WAIT_S = 1.0
+
+
+def plan_via(
+    flight: Flight, snapshot: Snapshot, time_limit_s: float, planner: Planner
+) -> Plan | NoPlan:
+    """One trajectory through every stop. It is `optimal` only if nothing held it up."""
+    deadline_s = time.monotonic() + time_limit_s
+    if fault := impossibility(flight):
+        return unflyable(fault)
+    stops = flight.via
+    if flight.reorder_via:
+        stops = best_order(flight, _ORDERING_SHARE * time_limit_s)
+    outcome = _Tour(flight, stops, snapshot, planner, deadline_s).plan()
+    if isinstance(outcome, NoPlan) and flight.reorder_via and len(stops) > 1:
+        # The other way round meets each stop at another time.
+        backwards = _Tour(flight, stops[::-1], snapshot, planner, deadline_s).plan()
+        return replace(backwards, optimal=False) if isinstance(backwards, Plan) else outcome
+    return outcome
+
+
+def best_order(flight: Flight, time_limit_s: float) -> tuple[Stop, ...]:
+    """The order that is quickest in an empty sky. Node 0 is both the origin and the destination."""
+    if len(flight.via) < 2:
+        return flight.via
+    points = [stop.point for stop in flight.via]
+    leaving, reaching = [flight.origin, *points], [flight.destination, *points]
+    model = cp_model.CpModel()
+    flown = {pair: model.new_bool_var("") for pair in permutations(range(len(leaving)), 2)}
+    model.add_circuit([(here, there, variable) for (here, there), variable in flown.items()])
+    costs = [
+        round(100 * _travel_s(flight, leaving[here], reaching[there])) for here, there in flown
+    ]
+    model.minimize(cp_model.LinearExpr.weighted_sum(list(flown.values()), costs))
+    for (here, there), variable in flown.items():
+        model.add_hint(variable, there == (here + 1) % len(leaving))
+
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.linearization_level = 1, 2
+    solver.parameters.max_time_in_seconds = max(time_limit_s, 0)
+    solver.parameters.catch_sigint_signal = False
+    if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return flight.via
+    after = dict(pair for pair, variable in flown.items() if solver.boolean_value(variable))
+    order = [after[0]]
+    while after[order[-1]]:
+        order.append(after[order[-1]])
+    return tuple(flight.via[node - 1] for node in order)
+
+
+def _travel_s(flight: Flight, here: Point, there: Point) -> float:
+    """Cruising, with the climb to the range and the descent from it where the ends lie below."""
+    aircraft = flight.aircraft
+    ends_m = np.array([here.alt_m, there.alt_m])
+    tops_m = ends_m
+    if aircraft.can_hover and not aircraft.min_speed_mps:
+        floors_m, _ = flight.altitudes.limits_m([here.lat, there.lat], [here.lng, there.lng])
+        tops_m = np.fmax(ends_m, floors_m)
+    across_s = distance_m(here, there) / aircraft.cruise_speed_mps
+    sloping_s = abs(tops_m[1] - tops_m[0]) / aircraft.climb_rate_mps
+    return float(max(across_s, sloping_s) + (tops_m - ends_m).sum() / aircraft.climb_rate_mps)
+
+
+class _Tour:
+    """The stops in one order."""
+
+    def __init__(
+        self,
+        flight: Flight,
+        stops: Sequence[Stop],
+        snapshot: Snapshot,
+        planner: Planner,
+        deadline_s: float,
+    ) -> None:
+        self._flight, self._snapshot, self._planner = flight, snapshot, planner
+        self._deadline_s = deadline_s
+        self._stops = [Stop(flight.origin), *stops, Stop(flight.destination)]
+        self._least_s = [
+            _travel_s(flight, here.point, there.point) + there.dwell_s
+            for here, there in pairwise(self._stops)
+        ]
+        # Set by the last try: how much later it should leave, and whether it waited in the air.
+        self._postpone_s, self._waited_s = 0.0, 0.0
+
+    def plan(self) -> Plan | NoPlan:
+        """Leave ever later, until every leg and dwell is free and no wait in the air is needless."""
+        flight, delay_s = self._flight, self._first_delay_s()
+        best: Plan | None = None
+        for attempt in range(_MOST_DEPARTURES):
+            outcome = self._fly(delay_s)
+            if isinstance(outcome, Plan):
+                if best is None or outcome.trajectory.end_s <= best.trajectory.end_s + 0.05:
+                    best = outcome
+                if best is not outcome or self._waited_s < _SLIGHT_WAIT_S:
+                    break
+            elif best is not None or outcome.failure is not Failure.NO_ROUTE:
+                break
+            if delay_s >= flight.max_departure_delay_s or math.isinf(self._postpone_s):
+                break
+            blind_s = _FIRST_POSTPONEMENT_S * 1.4**attempt * isinstance(outcome, NoPlan)
+            delay_s = min(delay_s + max(self._postpone_s, blind_s), flight.max_departure_delay_s)
+        if best is None:
+            return outcome
+        soonest_s = flight.departure_s + sum(self._least_s)
+        return replace(best, optimal=best.optimal and best.trajectory.end_s <= soonest_s + 1)
+
+    def _first_delay_s(self) -> float:
+        flight = self._flight
+        if flight.required_arrival_s is None:
+            return 0.0
+        early_s = flight.required_arrival_s - flight.departure_s - sum(self._least_s)
+        return min(max(early_s, 0), flight.max_departure_delay_s)
+
+    def _fly(self, delay_s: float) -> Plan | NoPlan:
+        flight, count = self._flight, len(self._least_s)
+        self._postpone_s = self._waited_s = 0.0
+        flown: Trajectory | None = None
+        plans: list[Plan] = []
+        for index in range(count):
+            if (left_s := self._deadline_s - time.monotonic()) <= 0:
+                return NoPlan(Failure.TIMED_OUT, f"Time ran out at leg {index + 1} of {count}.")
+            leg = self._leg(plans, flown, delay_s)
+            outcome = self._planner(leg, self._snapshot, left_s / min(count - index, 2))
+            if isinstance(outcome, NoPlan):
+                return self._refused(index, outcome)
+            plans.append(outcome)
+            if flown is None:
+                self._postpone_s = outcome.trajectory.start_s - leg.departure_s
+            else:
+                self._waited_s += outcome.trajectory.start_s - flown.end_s
+            flown = outcome.trajectory if flown is None else flown.then(outcome.trajectory)
+            if (flown := self._dwell(flown, self._stops[index + 1])) is None:
+                return NoPlan(Failure.NO_ROUTE, f"The airspace at stop {index + 1} is taken.")
+        assert flown is not None
+        self._postpone_s += self._waited_s
+        return self._whole(flown, plans)
+
+    def _leg(self, plans: Sequence[Plan], flown: Trajectory | None, delay_s: float) -> Flight:
+        """A flight of its own, with what is left of each budget."""
+        flight, index = self._flight, len(plans)
+        last = index == len(self._least_s) - 1
+        leg = replace(
+            flight,
+            origin=self._stops[index].point,
+            destination=self._stops[index + 1].point,
+            departure_s=flight.departure_s + delay_s,
+            max_departure_delay_s=flight.max_departure_delay_s - delay_s,
+            via=(),
+            reorder_via=False,
+            required_arrival_s=flight.required_arrival_s if last else None,
+        )
+        if flight.max_flight_time_s is not None:
+            # The later legs can do no better than flat out.
+            hurry = flight.aircraft.cruise_speed_mps / flight.aircraft.max_speed_mps
+            dwells_s = sum(stop.dwell_s for stop in self._stops[index + 1 :])
+            moving_s = sum(self._least_s[index:]) - dwells_s
+            later_s = moving_s - (self._least_s[index] - self._stops[index + 1].dwell_s)
+            left_s = flight.max_flight_time_s - dwells_s - (flown.duration_s if flown else 0)
+            squeeze = max(min(left_s / max(moving_s, 1e-9), 1), hurry)
+            leg = replace(leg, max_flight_time_s=max(left_s - squeeze * later_s, 1e-3))
+        if flown is None:
+            return leg
+        if flight.max_hover_s is not None:
+            dwelt_s = sum(stop.dwell_s for stop in self._stops[: index + 1])
+            leg = replace(leg, max_hover_s=max(flight.max_hover_s - hover_s(flown) + dwelt_s, 0))
+        if flight.max_altitude_changes is not None:
+            used = sum(altitude_changes(plan.trajectory) for plan in plans)
+            leg = replace(leg, max_altitude_changes=max(flight.max_altitude_changes - used, 0))
+        leg = replace(leg, departure_s=flown.end_s)
+        return replace(leg, max_departure_delay_s=self._longest_wait_s(leg, index))
+
+    def _longest_wait_s(self, leg: Flight, index: int) -> float:
+        """A leg's "ground delay" is a hover at its stop, for as long as that place stays free."""
+        if not leg.aircraft.can_hover or leg.aircraft.min_speed_mps:
+            return 0.0
+        most_s = (leg.tuning.horizon_factor - 1) * sum(self._least_s)
+        if leg.max_hover_s is not None:
+            most_s = min(most_s, leg.max_hover_s)
+        if leg.max_flight_time_s is not None:
+            most_s = min(
+                most_s, leg.max_flight_time_s - _travel_s(leg, leg.origin, leg.destination)
+            )
+        free_s = self._free_spells_s(self._stops[index].point, leg.departure_s, 0, max(most_s, 0))
+        return float(free_s[0, 1]) if len(free_s) and free_s[0, 0] < 0.01 else 0.0
+
+    def _dwell(self, flown: Trajectory, stop: Stop) -> Trajectory | None:
+        """The flight with the stay at this stop added, if the place is free for all of it."""
+        if not stop.dwell_s:
+            return flown
+        free_s = self._free_spells_s(stop.point, flown.end_s, stop.dwell_s, math.inf)
+        if len(free_s) and free_s[0, 0] == 0:
+            return flown.then(self._stay(stop.point, flown.end_s, stop.dwell_s))
+        self._postpone_s += self._waited_s + (float(free_s[0, 0]) if len(free_s) else math.inf)
+        return None
+
+    def _stay(self, point: Point, from_s: float, span_s: float) -> Trajectory:
+        here = Waypoint(point.lat, point.lng, point.alt_m, hold_s=span_s)
+        return fly_route([here], self._flight.aircraft, from_s)
+
+    def _free_spells_s(self, point: Point, from_s: float, span_s: float, most_s: float) -> Floats:
+        wanted = cover(self._stay(point, from_s, span_s), self._snapshot.grid, self._flight.margins)
+        return self._snapshot.clear_delays(wanted, most_s)
+
+    def _refused(self, index: int, refusal: NoPlan) -> NoPlan:
+        failure = refusal.failure
+        if not index:
+            # The first leg has tried every departure by itself.
+            self._postpone_s = math.inf
+        elif failure is Failure.UNFLYABLE and self._flight.max_flight_time_s is not None:
+            # Traffic on the earlier legs may have used up the battery.
+            failure = Failure.NO_ROUTE
+        return NoPlan(failure, f"Leg {index + 1} of {len(self._least_s)}: {refusal.detail}")
+
+    def _whole(self, flown: Trajectory, plans: Sequence[Plan]) -> Plan | NoPlan:
+        flight = self._flight
+        # Leaving later than the legs need is made good here, as is a rounding error at a stop.
+        on_time = flown.shifted(flight.departure_s - flown.start_s)
+        clear = soonest_clear(flight, on_time, self._snapshot)
+        if clear is None or clear.start_s > flown.start_s:
+            clear = flown if self._snapshot.is_clear(flown, flight.margins) else clear
+        if clear is None:
+            return NoPlan(Failure.NO_ROUTE, "The airspace is taken between two of the legs.")
+        if fault := breach(flight, clear):
+            return NoPlan(Failure.NO_ROUTE, f"No way by these stops keeps the limits: {fault}.")
+        reason = next((plan.reason for plan in plans if plan.reason), None)
+        return Plan(clear, plans[0].planner, all(plan.optimal for plan in plans), reason)
