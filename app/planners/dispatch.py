@@ -1,29 +1,107 @@
-"""The one way into the planners."""
+"""The one way into the planners: which runs, for how long, and what runs if it gives no plan."""
 
-from app.airspace.cover import cover
+import logging
+import time
+from dataclasses import replace
+
 from app.airspace.snapshot import Snapshot
-from app.planners.flight import Failure, Flight, NoPlan, Plan
+from app.planners import arrival, sspp
+from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
 from app.planners.flyable import breach
-from app.planners.profile import fly_level, fly_route
+from app.planners.impossible import impossibility, unflyable
+from app.planners.profile import fly_route
+from app.planners.sspp.cruise import soonest_allowed, soonest_clear
+
+logger = logging.getLogger(__name__)
+
+ROUTE = "route"
+# Under `auto` the first choice gets this share of the time. SSPP has the rest, come what may.
+_FIRST_SHARE = 0.6
+_PLANNERS: dict[PlannerName, Planner] = {
+    PlannerName.CP_SAT: sspp.plan,
+    PlannerName.SSPP: sspp.plan,
+    PlannerName.ARRIVAL_TIME: arrival.plan,
+}
+_WHY_SSPP_RAN = {
+    Failure.TIMED_OUT: "ran out of time",
+    Failure.SOLVER_FAILED: "failed",
+    Failure.NO_ROUTE: "found no route",
+    Failure.UNFLYABLE: "found no route within the aircraft's limits",
+}
 
 
 def plan(
     flight: Flight, snapshot: Snapshot, time_limit_s: float, *, fallback: bool = True
 ) -> Plan | NoPlan:
-    """Plan with the planner that the flight asks for."""
+    """Plan as the flight asks. A plan is clear in the snapshot, and `breach` finds no fault.
+
+    `fallback=False` is for a first look at a narrow snapshot: `auto` runs only its first choice,
+    and a flight is called unflyable only where more room could not help.
+    """
     if flight.route:
-        name, paths = "route", [fly_route(flight.route, flight.aircraft, flight.departure_s)]
-    else:
-        levels_m = flight.altitudes.cruise_levels_m(snapshot.grid).values()
-        turns = [flight.through] if flight.through else []
-        name, paths = "sspp", [fly_level(flight, turns, level_m) for level_m in levels_m]
-    for path in paths:
-        wanted = cover(path, snapshot.grid, flight.margins)
-        delay_s = snapshot.earliest_delay_s(wanted, flight.max_departure_delay_s)
-        if delay_s is not None and breach(flight, path.shifted(delay_s)) is None:
-            return Plan(path.shifted(delay_s), name)
-    return NoPlan(Failure.NO_ROUTE, "The route is not clear at any allowed departure time.")
+        return _plan_route(flight, snapshot)
+    if fault := impossibility(flight):
+        return unflyable(fault)
+    if flight.through is not None:
+        return sspp.plan_through(flight, snapshot, time_limit_s)
+    if flight.planner is PlannerName.AUTO and fallback:
+        return _plan_with_fallback(flight, snapshot, time_limit_s)
+    outcome = _run(_first_choice(flight), flight, snapshot, time_limit_s)
+    if not fallback and isinstance(outcome, NoPlan) and outcome.failure is Failure.UNFLYABLE:
+        return replace(outcome, failure=Failure.NO_ROUTE)
+    return outcome
 
 
 def warm_up() -> None:
-    """Compile or load every planner's kernels, so that no request pays for it."""
+    """Compile or load every planner's loops and start CP-SAT, so that no request pays for it."""
+    sspp.warm_up()
+    arrival.warm_up()
+
+
+def _first_choice(flight: Flight) -> PlannerName:
+    if flight.planner is not PlannerName.AUTO:
+        return flight.planner
+    return PlannerName.CP_SAT if flight.required_arrival_s is None else PlannerName.ARRIVAL_TIME
+
+
+def _plan_with_fallback(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPlan:
+    deadline_s, name = time.monotonic() + time_limit_s, _first_choice(flight)
+    first = _run(name, flight, snapshot, _FIRST_SHARE * time_limit_s)
+    if isinstance(first, Plan):
+        return first
+    left_s = max(deadline_s - time.monotonic(), (1 - _FIRST_SHARE) * time_limit_s)
+    second = _run(PlannerName.SSPP, flight, snapshot, left_s)
+    why = f"{name} {_WHY_SSPP_RAN[first.failure]}"
+    if isinstance(second, Plan):
+        return replace(second, reason=f"sspp ran because {why}. {first.detail}")
+    # A planner that broke, or was stopped, knows less about the airspace than one that finished.
+    finished = Failure.NO_ROUTE, Failure.UNFLYABLE
+    if first.failure in finished and second.failure not in finished:
+        return first
+    return first if first.failure is second.failure is Failure.UNFLYABLE else second
+
+
+def _run(name: PlannerName, flight: Flight, snapshot: Snapshot, limit_s: float) -> Plan | NoPlan:
+    """Each planner has tested its plan's cover already, which costs too much to do twice."""
+    planner = _PLANNERS[name]
+    try:
+        if flight.via:
+            outcome: Plan | NoPlan = NoPlan(Failure.SOLVER_FAILED, "No planner takes via points.")
+        else:
+            outcome = planner(flight, snapshot, limit_s)
+    except Exception:
+        logger.exception("The %s planner failed", name)
+        return NoPlan(Failure.SOLVER_FAILED, f"The {name} planner met an internal error.")
+    if isinstance(outcome, Plan) and (fault := breach(flight, outcome.trajectory)):
+        return NoPlan(Failure.SOLVER_FAILED, f"The {name} planner's route was set aside: {fault}.")
+    return outcome
+
+
+def _plan_route(flight: Flight, snapshot: Snapshot) -> Plan | NoPlan:
+    """The operator's own waypoints, at the earliest departure that is clear."""
+    trajectory = fly_route(flight.route, flight.aircraft, flight.departure_s)
+    if fault := breach(flight, soonest_allowed(flight, trajectory)):
+        return unflyable(fault)
+    if (clear := soonest_clear(flight, trajectory, snapshot)) is None:
+        return NoPlan(Failure.NO_ROUTE, "The route is not clear at any allowed departure time.")
+    return Plan(clear, ROUTE)

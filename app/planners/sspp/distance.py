@@ -31,7 +31,7 @@ class Traffic(NamedTuple):
         return cls(path[:-1], steps / spans_s, end_s - spans_s, end_s)
 
     def plus(self, other: "Traffic") -> Self:
-        return self._make(map(np.concatenate, zip(self, other, strict=True)))
+        return type(self)._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,8 +16,10 @@ START, TARGET = 0, 1
 # A path must be this much cheaper to replace another, so that rounding adds no waypoint.
 _LEAST_GAIN = 1e-9
 _NODE = np.dtype(
-    [("point", int), ("parent", int), ("legs", int)]
-    + [("flown_m", float), ("crowding", float), ("cost", float)]
+    {
+        "names": ["point", "parent", "legs", "flown_m", "crowding", "cost"],
+        "formats": [int, int, int, float, float, float],
+    }
 )
 
 

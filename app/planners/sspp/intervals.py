@@ -49,7 +49,7 @@ class Cells(NamedTuple):
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def passages_m(self, start: complex, end: complex) -> tuple[Floats, Floats]:
-        """How far along the leg it enters and leaves each cell; one that it misses, leaves first."""
+        """How far along the leg it enters and leaves each cell. It leaves first if it misses."""
         return _passages_m(start, end, *self)
 
 
@@ -97,7 +97,10 @@ class IntervalDetector:
         return cls(Cells.around(rings[met]), occupancy, target)
 
     def __call__(self, here: complex, flown_m: float, ends: Places) -> Bools:
-        return _clear(here, flown_m, ends, self.target, *self.cells, *self.occupancy)
+        centre, radius_m, normals, offsets_m = self.cells
+        return _clear(
+            here, flown_m, ends, self.target, centre, radius_m, normals, offsets_m, *self.occupancy
+        )
 
 
 def _squares_near(start: Floats, end: Floats, reach_m: float, cell_m: float) -> tuple[Ints, Places]:
@@ -167,7 +170,7 @@ def _clear(
 
 @compiled
 def _fan(here: complex, ends: Places) -> tuple[Places, Floats, Ints, Ints, float]:
-    """The legs' headings and lengths, a linked list of the legs at each bearing, and the longest."""
+    """The legs' headings and lengths, linked lists of them by bearing, and the longest."""
     heading, length_m = np.ones(len(ends), np.complex128), np.empty(len(ends))
     first_at, following = np.full(_BEARINGS, -1), np.empty(len(ends), np.int64)
     longest_m = 0.0

@@ -28,20 +28,20 @@ class Lattice:
     ) -> None:
         self.points = points
         corner = complex(points.real.min(), points.imag.min()) if corner is None else corner
-        self._scaled = (points - corner) / cell_m
+        self._scaled: Places = (points - corner) / cell_m
         columns, rows = int(self._scaled.real.max()) + 1, int(self._scaled.imag.max()) + 1
-        self._opaque = np.zeros((columns, rows), dtype=bool)
+        self._opaque: Bools = np.zeros((columns, rows), dtype=bool)
         if is_opaque is not None:
-            steps = np.arange(columns)[:, None] + 1j * np.arange(rows)
+            steps: Places = np.add.outer(np.arange(columns), 1j * np.arange(rows))
             self._opaque[:] = is_opaque(corner + cell_m * steps)
         self._first_in_cell, self._following = _list_by_cell(self._scaled, self._opaque)
 
     def visible(self, viewer: int, heading_rad: float, half_view_rad: float) -> Bools:
         """The points in the angle of view to which no opaque cell bars the way from this one."""
         seen = np.zeros(len(self.points), dtype=bool)
-        view = heading_rad - half_view_rad, heading_rad + half_view_rad
+        from_rad, to_rad = heading_rad - half_view_rad, heading_rad + half_view_rad
         cells = self._opaque, self._first_in_cell, self._following
-        _cast_shadows(self._scaled, viewer, *view, *cells, seen)
+        _cast_shadows(self._scaled, viewer, from_rad, to_rad, *cells, seen)
         return seen
 
 
