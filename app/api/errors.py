@@ -9,7 +9,6 @@ from starlette.exceptions import HTTPException
 
 from app.api.routing import PROBLEM_TYPE, Json
 from app.formats.text import UnreadableFile
-from app.services.callers import Caller
 from app.services.errors import Invalid, Malformed, Refusal, Unavailable, describe_errors
 from app.services.views import bare_problem_json, problem_json
 from app.store.errors import StoreUnavailable
@@ -23,46 +22,48 @@ _HEADERS = {
 log = logging.getLogger(__name__)
 
 
-def problem_response(refusal: Refusal, caller: Caller | None = None) -> Response:
-    problem = problem_json(refusal, caller)
+def problem_response(request: Request, refusal: Refusal) -> Response:
+    request.state.refusal_code = refusal.code
+    problem = problem_json(refusal, getattr(request.state, "caller", None))
     return Json(problem, refusal.status, _HEADERS.get(refusal.status), PROBLEM_TYPE)
 
 
 def install_error_handlers(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(request: Request, refusal: Refusal) -> Response:
-        return problem_response(refusal, getattr(request.state, "caller", None))
+        return problem_response(request, refusal)
 
     @app.exception_handler(RequestValidationError)
-    async def invalid(_: Request, error: RequestValidationError) -> Response:
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
         if first["type"] == "json_invalid":
             where = f"{first['ctx']['error']} at character {first['loc'][-1]}"
-            return problem_response(Malformed("invalid_json", f"The body is not JSON: {where}."))
+            return problem_response(
+                request, Malformed("invalid_json", f"The body is not JSON: {where}.")
+            )
         if isinstance(error.body, bytes):
             advice = "Send the body with Content-Type: application/json."
-            return problem_response(Malformed("not_json", advice))
-        return problem_response(Invalid("invalid_request", describe_errors(error.errors())))
+            return problem_response(request, Malformed("not_json", advice))
+        return problem_response(
+            request, Invalid("invalid_request", describe_errors(error.errors()))
+        )
 
     @app.exception_handler(UnreadableFile)
-    async def unreadable(_: Request, error: UnreadableFile) -> Response:
+    async def unreadable(request: Request, error: UnreadableFile) -> Response:
         where = {"line": error.line, "parameter": error.parameter}
-        return problem_response(Invalid(error.code, str(error), **where))
+        return problem_response(request, Invalid(error.code, str(error), **where))
 
     @app.exception_handler(StoreUnavailable)
-    async def store_down(_: Request, error: StoreUnavailable) -> Response:
+    async def store_down(request: Request, error: StoreUnavailable) -> Response:
         log.warning("the database is unavailable: %s", error)
-        return problem_response(Unavailable("store_unavailable", "The database is unavailable."))
+        return problem_response(
+            request, Unavailable("store_unavailable", "The database is unavailable.")
+        )
 
     @app.exception_handler(HTTPException)
-    async def routing_error(_: Request, error: HTTPException) -> Response:
+    async def routing_error(request: Request, error: HTTPException) -> Response:
         if isinstance(error.__cause__, Refusal):
-            return problem_response(error.__cause__)
+            return problem_response(request, error.__cause__)
         status = error.status_code
         problem = bare_problem_json(status, HTTPStatus(status).name.lower(), error.detail)
         return Json(problem, status, error.headers, PROBLEM_TYPE)
-
-    @app.exception_handler(Exception)
-    async def bug(_: Request, __: Exception) -> Response:
-        problem = bare_problem_json(500, "internal_error", "The service failed; its log says how.")
-        return Json(problem, 500, media_type=PROBLEM_TYPE)

@@ -4,13 +4,16 @@ import ipaddress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
+from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.errors import problem_response
 from app.services import limits
-from app.services.errors import Forbidden, TooLarge
+from app.services.errors import Forbidden, Refusal, TooLarge, Unavailable
 
 _FILE_ROUTES = ("/v1/routes/parse", "/v1/constraints/import")
+# Probes must answer under overload, and an event stream is in flight for as long as it is open.
+_UNCOUNTED_ROUTES = ("/healthz", "/metrics", "/v1/events")
 
 
 def is_loopback(host: str | None) -> bool:
@@ -29,7 +32,7 @@ class LocalOnly:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and (wrong := _foreign_header(Headers(scope=scope))):
             detail = f"Without authentication, the {wrong} header must name this loopback server."
-            await problem_response(Forbidden("not_local", detail))(scope, receive, send)
+            await _refuse(Forbidden("not_local", detail), scope, receive, send)
         else:
             await self._app(scope, receive, send)
 
@@ -56,7 +59,7 @@ class BodyLimit:
         most = limits.MAX_FILE_BYTES if scope["path"] in _FILE_ROUTES else limits.MAX_BODY_BYTES
         refusal = TooLarge("body_too_large", f"The body may have at most {most} bytes.")
         if int(Headers(scope=scope).get("content-length", 0)) > most:
-            return await problem_response(refusal)(scope, receive, send)
+            return await _refuse(refusal, scope, receive, send)
         received = 0
 
         async def receive_within_limit() -> Message:
@@ -68,3 +71,26 @@ class BodyLimit:
             return message
 
         return await self._app(scope, receive_within_limit, send)
+
+
+class InFlightLimit:
+    """Keeps requests from piling up without bound behind a database that has stalled."""
+
+    def __init__(self, app: ASGIApp, most: int) -> None:
+        self._app, self._room = app, most
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or scope["path"] in _UNCOUNTED_ROUTES:
+            return await self._app(scope, receive, send)
+        if not self._room:
+            busy = Unavailable("overloaded", "Too many requests are in flight.")
+            return await _refuse(busy, scope, receive, send)
+        self._room -= 1
+        try:
+            return await self._app(scope, receive, send)
+        finally:
+            self._room += 1
+
+
+async def _refuse(refusal: Refusal, scope: Scope, receive: Receive, send: Send) -> None:
+    await problem_response(Request(scope), refusal)(scope, receive, send)

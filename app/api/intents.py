@@ -8,6 +8,7 @@ from fastapi import Header, Query, Request, Response
 from app.airspace.intent import Intent, State
 from app.api import schemas
 from app.api.routing import (
+    PLANS,
     Cursor,
     Json,
     Limit,
@@ -36,7 +37,9 @@ def intent_response(intent: Intent, caller: Caller, status: int = 200) -> Respon
     return Json(intent_json(intent, caller), status, etag(intent.version))
 
 
-@router.post("", status_code=201, response_model=schemas.Intent, responses=problems(409))
+@router.post(
+    "", status_code=201, response_model=schemas.Intent, responses=problems(409), dependencies=PLANS
+)
 def file_intent(
     body: IntentRequest,
     core: Services,
@@ -69,7 +72,12 @@ def read_intent(intent_id: UUID, core: Services, caller: Who) -> Response:
     return intent_response(core.lifecycle.read(intent_id, caller), caller)
 
 
-@router.put("/{intent_id}", response_model=schemas.Intent, responses=problems(404, 409, 412, 428))
+@router.put(
+    "/{intent_id}",
+    response_model=schemas.Intent,
+    responses=problems(404, 409, 412, 428),
+    dependencies=PLANS,
+)
 def amend_intent(
     intent_id: UUID,
     body: IntentRequest,

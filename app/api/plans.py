@@ -3,7 +3,7 @@
 from fastapi import Response
 
 from app.api import schemas
-from app.api.routing import Json, Services, Who, operator_router, problems
+from app.api.routing import PLANS, Json, Services, Who, operator_router, problems
 from app.services.errors import Rejected
 from app.services.requests import IntentRequest
 from app.services.views import intent_json
@@ -12,7 +12,7 @@ from app.services.what_if import solution_space_of
 router = operator_router("/v1/plans", "Intents")
 
 
-@router.post("", response_model=schemas.WhatIf, responses=problems(409))
+@router.post("", response_model=schemas.WhatIf, responses=problems(409), dependencies=PLANS)
 def try_plan(
     body: IntentRequest, core: Services, caller: Who, solution_space: bool = False
 ) -> Response:

@@ -1,6 +1,6 @@
 """What the routers share: JSON in and out, the caller, the use cases and common parameters."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Annotated, Any
 
 import orjson
@@ -83,7 +83,16 @@ async def _caller(
     token = credentials.credentials if credentials else None
     caller: Caller = await request.app.state.authenticator.identify(token)
     request.state.caller = caller
+    if caller.scopes is not None:
+        request.app.state.rate_limit.charge(caller.operator)
     return caller
+
+
+async def _planning_turn(
+    request: Request, caller: Annotated[Caller, Depends(_caller)]
+) -> AsyncIterator[None]:
+    async with request.app.state.planning_queue.turn(caller.operator):
+        yield
 
 
 async def _version(
@@ -97,6 +106,8 @@ async def _version(
     return int(digits)
 
 
+# For the `dependencies` of a route that may run a planner.
+PLANS = [Depends(_planning_turn, scope="function")]
 Services = Annotated[Core, Depends(_core)]
 Who = Annotated[Caller, Depends(_caller)]
 Version = Annotated[int | None, Depends(_version)]

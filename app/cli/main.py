@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import serving, tokens
+from app.cli import serving, tokens, upkeep
 
 cli = typer.Typer(
     help="Plan conflict-free drone flights and reserve their airspace.",
@@ -10,7 +10,7 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serving.commands, tokens.commands):
+for commands in (serving.commands, tokens.commands, upkeep.commands):
     cli.add_typer(commands)
 
 

@@ -10,17 +10,30 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from app.api import constraints, intents, plans, status
+from app.api import constraints, events, intents, plans, queries, status
 from app.api.auth import Authenticator
 from app.api.errors import install_error_handlers
-from app.api.guards import BodyLimit, LocalOnly
+from app.api.guards import BodyLimit, InFlightLimit, LocalOnly
 from app.api.schemas import Problem
+from app.api.throttling import PlanningQueue, RateLimit
+from app.dashboard import pages
+from app.server import monitoring
 from app.services.core import Core
 from app.services.planner_pool import when_parent_dies
 from app.services.settings import Settings
 from app.store.database import Store
 
-_ROUTERS = (intents.router, plans.router, constraints.router, status.router)
+_ROUTERS = (
+    intents.router,
+    plans.router,
+    constraints.router,
+    queries.router,
+    events.router,
+    status.router,
+    monitoring.router,
+)
+# Enough to keep the planners busy while other requests read and commit.
+_TURNS_PER_PLANNER = 3
 
 
 class _Api(FastAPI):
@@ -42,6 +55,7 @@ def create_api() -> FastAPI:
         version=version("hexlane"),
         summary="Plans conflict-free drone flights and reserves their airspace.",
         lifespan=_run_background,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -55,10 +69,18 @@ def create_app(settings: Settings, store: Store) -> FastAPI:
     """The whole service, on a migrated store."""
     app = create_api()
     app.state.authenticator = Authenticator(settings)
-    app.state.core = Core(settings, store)
+    app.state.rate_limit = RateLimit(settings.operator_requests_per_s)
+    app.state.planning_queue = PlanningQueue(
+        _TURNS_PER_PLANNER * settings.planner_processes, settings.planning_queue
+    )
+    app.state.core = core = Core(settings, store)
+    events.install(app, core)
+    pages.install(app, pages.DashboardSettings(), settings.authenticates)
     app.add_middleware(BodyLimit)
+    app.add_middleware(InFlightLimit, settings.requests_in_flight)
     if not settings.authenticates:
         app.add_middleware(LocalOnly)
+    app.add_middleware(monitoring.Monitored)
     return app
 
 

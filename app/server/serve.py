@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import TypeVar
@@ -14,6 +15,8 @@ from uvicorn.supervisors import Multiprocess
 
 from app.api.auth import Authenticator
 from app.api.guards import is_loopback
+from app.dashboard.pages import DashboardSettings
+from app.server.logs import log_config
 from app.services.datum import Datum, GeoidSettings
 from app.services.errors import describe_errors
 from app.services.settings import EnvironmentSettings, Settings
@@ -57,12 +60,19 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         )
     # A bad file should stop the start, not each worker over and over.
     Authenticator(settings)
+    read_settings(DashboardSettings)
     read_settings(GeoidSettings)
     Datum.of(settings)
     # Uvicorn repeats the signal once it has drained; the database must still be stopped then.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with _listen(host, port) as listener, migrated_database(settings) as url:
+    with (
+        _listen(host, port) as listener,
+        migrated_database(settings) as url,
+        tempfile.TemporaryDirectory(prefix="hexlane-metrics-") as metrics_folder,
+    ):
         os.environ["HEXLANE_DATABASE_URL"] = url
+        if workers > 1:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_folder
         # Each process has one job at a time, so NumPy's own threads would only compete.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         address = f"[{host}]" if ":" in host else host
@@ -73,6 +83,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
             "app.server.factory:app_from_environment",
             factory=True,
             workers=workers,
+            log_config=log_config(settings.log_level),
             access_log=False,
             server_header=False,
             timeout_keep_alive=75,

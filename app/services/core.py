@@ -16,10 +16,12 @@ from app.services.navigator import Navigator
 from app.services.periodic import Periodic
 from app.services.planner_pool import PlannerPool
 from app.services.settings import Settings
+from app.services.upkeep import forget_old
 from app.store.database import Store
 from app.store.schema import read_installation
 
 _EXPIRY_PAUSE_S = 2
+_RETENTION_PAUSE_S = 3600
 
 
 class Background(Protocol):
@@ -56,6 +58,10 @@ class Core:
             self.planners,
             Periodic("ending expired intents", _EXPIRY_PAUSE_S, self.lifecycle.end_expired),
         ]
+        if days := settings.retention_days:
+            self.background.append(
+                Periodic("retention", _RETENTION_PAUSE_S, lambda: forget_old(store, days, clock()))
+            )
 
     def check_ready(self) -> None:
         self.store.check()

@@ -1,7 +1,7 @@
 """Settings, read from HEXLANE_* environment variables. docs/settings.md describes each."""
 
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, FilePath, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -28,6 +28,12 @@ class Settings(EnvironmentSettings):
 
     planner_processes: int = Field(2, ge=1, le=64)
     planning_time_limit_s: float = Field(10, gt=0, le=120)
+    planning_queue: int = Field(256, ge=2, le=10_000)
+    requests_in_flight: int = Field(512, ge=1, le=100_000)
+    operator_requests_per_s: float = Field(50, gt=0)
+
+    retention_days: float | None = Field(None, ge=1, le=10_000)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     auth_public_key: FilePath | None = None
     auth_jwks_url: str | None = Field(None, pattern=r"^https?://")

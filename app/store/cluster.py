@@ -175,6 +175,10 @@ class Cluster:
         return f"{(causes or lines or ['no output'])[-1]} (see {self._log})"
 
 
+def exists(data_dir: Path) -> bool:
+    return (data_dir / "postgres").is_dir()
+
+
 def running_url(data_dir: Path) -> str | None:
     """The address of the cluster that a server is running in this folder, if one is."""
     data = data_dir / "postgres"
