@@ -15,6 +15,7 @@ _SPEED_TOLERANCE = 1.002
 _POSITION_TOLERANCE_M = 0.25
 _ALTITUDE_TOLERANCE_M = 0.05
 _TIME_TOLERANCE_S = 0.005
+_GROUND_TOLERANCE_M = 1.0
 
 
 def breach(flight: Flight, trajectory: Trajectory) -> str | None:
@@ -110,6 +111,12 @@ def _altitudes(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
     floor_m, ceiling_m = flight.altitudes.limits_m(path.lat, path.lng)
     if not (path.alt_m <= ceiling_m + _ALTITUDE_TOLERANCE_M).all():
         yield "it flies above altitude_range_m, or over unknown ground"
+    if terrain is not None:
+        lowest_ground_m, _ = terrain.ground_m(path.lat, path.lng)
+        # An end that the operator put under the terrain model shows how far off the model is.
+        depth_m = lowest_ground_m - path.alt_m
+        if (depth_m > max(depth_m[0], depth_m[-1], 0) + _GROUND_TOLERANCE_M).any():
+            yield "it flies into the ground"
     # Below the floor a flight may only be on its way from or to a point that the operator gave.
     low = path.alt_m < floor_m - _ALTITUDE_TOLERANCE_M
     if low.any() and not flight.route:
