@@ -1,0 +1,1 @@
+"""Route files in (`reading`) and out (`writing`)."""
