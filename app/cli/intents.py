@@ -1,0 +1,169 @@
+"""Listing, showing, exporting and ending intents."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+from uuid import UUID
+
+import typer
+
+from app.cli.client import DEFAULT_URL, AsJson, Client, Token, Url, print_conflicts
+from app.cli.output import print_json, print_table, say, warn
+
+commands = typer.Typer()
+INTENTS = "/v1/operational-intents"
+IntentId = Annotated[UUID, typer.Argument(metavar="ID", help="The intent's id.")]
+_PAGE = 100
+_LIVE = ("Accepted", "Activated", "Nonconforming", "Contingent")
+_SUFFIX_FORMATS = {"waypoints": "wpl", "txt": "wpl", "json": "geojson"}
+
+
+def print_intent(intent: dict[str, Any], as_json: bool) -> None:
+    """An intent, or the answer to a what-if."""
+    if as_json:
+        print_json(intent)
+        return
+    path, metrics = intent["trajectory"], intent["metrics"]
+    rows = {
+        "Id": intent.get("id"),
+        "Name": intent.get("name"),
+        "State": intent.get("state", "Would be accepted; nothing is reserved"),
+        "Planner": intent["planner"],
+        "Departs": path and path[0]["time"],
+        "Arrives": path and path[-1]["time"],
+        "Delay": metrics and f"{metrics['departure_delay_s']:.0f} s at departure",
+        "Flight": metrics and f"{metrics['distance_m']:.0f} m in {metrics['duration_s']:.0f} s",
+        "Airspace": f"{len(intent['volumes'])} volumes, {intent['start']} to {intent['end']}",
+    }
+    print_table((), [row for row in rows.items() if row[1]])
+    print_conflicts(intent.get("conflicts", []), "In conflict with")
+    print_conflicts(intent["advisories"], "Passes through")
+
+
+@commands.command("list")
+def list_intents(
+    state: Annotated[list[str] | None, typer.Option(help="Repeat for several.")] = None,
+    ended: Annotated[bool, typer.Option("--all", help="Include those that have ended.")] = False,
+    operator: Annotated[str | None, typer.Option(help="Needs the scope hexlane.read_all.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="At most this many.")] = _PAGE,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """List intents, newest first."""
+    states = [name.capitalize() for name in state or (() if ended else _LIVE)]
+    with Client(url, token, as_json) as client:
+        listing = _pages(client, {"state": states, "operator": operator}, limit)
+    if as_json:
+        print_json(listing)
+    else:
+        _print_list(listing["intents"])
+        if listing["next_cursor"] is not None:
+            warn(["There are more: raise --limit."])
+
+
+def _pages(client: Client, query: dict[str, Any], limit: int) -> dict[str, Any]:
+    found: list[dict[str, Any]] = []
+    cursor = None
+    while True:
+        page_query = query | {"cursor": cursor, "limit": min(limit - len(found), _PAGE)}
+        page = client.call("GET", INTENTS, "Listing", params=page_query)
+        found, cursor = found + page["intents"], page["next_cursor"]
+        if cursor is None or len(found) >= limit:
+            return {"intents": found, "next_cursor": cursor}
+
+
+def _print_list(intents: list[dict[str, Any]]) -> None:
+    rows = [
+        (i["id"], i["state"] + "!" * bool(i["conflicts"]), f"{i['start'][:19]}Z", i["name"])
+        for i in intents
+    ]
+    if rows:
+        print_table(("Id", "State", "Start", "Name"), rows)
+    else:
+        say("No intents.")
+    if any(intent["conflicts"] for intent in intents):
+        say("! is in conflict: see hexlane show ID.")
+
+
+@commands.command()
+def show(
+    intent_id: IntentId,
+    points: Annotated[bool, typer.Option("--points", help="List the trajectory too.")] = False,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show one intent."""
+    with Client(url, token, as_json) as client:
+        intent = client.call("GET", f"{INTENTS}/{intent_id}")
+    print_intent(intent, as_json)
+    if points and not as_json:
+        rows = (
+            (p["time"], f"{p['lat']:.6f}", f"{p['lng']:.6f}", f"{p['alt_m']:.1f}")
+            for p in intent["trajectory"]
+        )
+        print_table(("Time", "Latitude", "Longitude", "W84 m"), rows)
+
+
+@commands.command()
+def export(
+    intent_id: IntentId,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: stdout.")] = None,
+    file_format: Annotated[
+        str | None,
+        typer.Option("--format", help="plan, wpl, kml or geojson. Default: by --output, or plan."),
+    ] = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write an intent's trajectory as a mission or a map file."""
+    output = None if str(output) == "-" else output
+    suffix = output.suffix.lower().lstrip(".") if output else ""
+    file_format = (file_format or _SUFFIX_FORMATS.get(suffix, suffix) or "plan").lower()
+    with Client(url, token, as_json) as client:
+        path = f"{INTENTS}/{intent_id}"
+        content = client.send("GET", f"{path}/export", params={"format": file_format}).content
+        intent = client.call("GET", path)
+        if intent["conflicts"]:
+            warn(["The intent is in conflict: see hexlane show before you fly it."])
+        if output is None:
+            typer.echo(content, nl=False)
+            return
+        try:
+            _write_whole(output, content)
+        except OSError as error:
+            client.fail("unwritable_file", f"{output}: {error.strerror}.")
+    departure = intent["trajectory"][0]["time"]
+    if as_json:
+        print_json({"file": str(output), "format": file_format, "departure_time": departure})
+    else:
+        say(f"Wrote {output}. The flight departs at {departure}.")
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    """Half a mission would still load, so a file appears complete or not at all."""
+    if path.exists() and not path.is_file():
+        path.write_bytes(content)
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{os.getpid()}.part")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@commands.command()
+def end(
+    intent_id: IntentId, url: Url = DEFAULT_URL, token: Token = None, as_json: AsJson = False
+) -> None:
+    """End an intent and free its airspace."""
+    with Client(url, token, as_json) as client:
+        intent = client.call("DELETE", f"{INTENTS}/{intent_id}")
+    if as_json:
+        print_json(intent)
+    else:
+        say(f"Ended {intent['id']}.")
