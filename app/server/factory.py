@@ -10,7 +10,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from app.api import constraints, events, intents, plans, queries, status
+from app.api import constraints, events, intents, plans, queries, status, zone_imports
 from app.api.auth import Authenticator
 from app.api.errors import install_error_handlers
 from app.api.guards import BodyLimit, InFlightLimit, LocalOnly
@@ -26,6 +26,7 @@ from app.store.database import Store
 _ROUTERS = (
     intents.router,
     plans.router,
+    zone_imports.router,
     constraints.router,
     queries.router,
     events.router,
