@@ -5,12 +5,13 @@ import time
 from dataclasses import replace
 
 from app.airspace.snapshot import Snapshot
-from app.planners import arrival, sspp
+from app.planners import arrival, hexgrid, sspp
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
 from app.planners.flyable import breach
 from app.planners.impossible import impossibility, unflyable
 from app.planners.profile import fly_route
 from app.planners.sspp.cruise import soonest_allowed, soonest_clear
+from app.planners.via import plan_via
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +19,7 @@ ROUTE = "route"
 # Under `auto` the first choice gets this share of the time. SSPP has the rest, come what may.
 _FIRST_SHARE = 0.6
 _PLANNERS: dict[PlannerName, Planner] = {
-    PlannerName.CP_SAT: sspp.plan,
+    PlannerName.CP_SAT: hexgrid.plan,
     PlannerName.SSPP: sspp.plan,
     PlannerName.ARRIVAL_TIME: arrival.plan,
 }
@@ -54,6 +55,7 @@ def plan(
 
 def warm_up() -> None:
     """Compile or load every planner's loops and start CP-SAT, so that no request pays for it."""
+    hexgrid.warm_up()
     sspp.warm_up()
     arrival.warm_up()
 
@@ -74,11 +76,11 @@ def _plan_with_fallback(flight: Flight, snapshot: Snapshot, time_limit_s: float)
     why = f"{name} {_WHY_SSPP_RAN[first.failure]}"
     if isinstance(second, Plan):
         return replace(second, reason=f"sspp ran because {why}. {first.detail}")
-    # A planner that broke, or was stopped, knows less about the airspace than one that finished.
-    finished = Failure.NO_ROUTE, Failure.UNFLYABLE
-    if first.failure in finished and second.failure not in finished:
+    if name is PlannerName.ARRIVAL_TIME and first.failure is Failure.UNFLYABLE:
         return first
-    return first if first.failure is second.failure is Failure.UNFLYABLE else second
+    # A planner that broke, or was stopped, knows less about the airspace than one that finished.
+    stopped = second.failure in (Failure.TIMED_OUT, Failure.SOLVER_FAILED)
+    return first if stopped and first.failure is Failure.NO_ROUTE else second
 
 
 def _run(name: PlannerName, flight: Flight, snapshot: Snapshot, limit_s: float) -> Plan | NoPlan:
@@ -86,7 +88,7 @@ def _run(name: PlannerName, flight: Flight, snapshot: Snapshot, limit_s: float) 
     planner = _PLANNERS[name]
     try:
         if flight.via:
-            outcome: Plan | NoPlan = NoPlan(Failure.SOLVER_FAILED, "No planner takes via points.")
+            outcome = plan_via(flight, snapshot, limit_s, planner)
         else:
             outcome = planner(flight, snapshot, limit_s)
     except Exception:
