@@ -1,1 +1,1 @@
-"""ASTM F3548-21: USS routes, the DSS client, the built-in DSS and InterUSS's test interfaces."""
+"""ASTM F3548-21: the USS routes, the DSS client, a built-in DSS and InterUSS's test interfaces."""

@@ -1,10 +1,5 @@
-"""Admission: the only way in which an intent comes to hold airspace. Planners merely propose.
+"""Admission: the only way in which an intent comes to hold airspace. Planners merely propose."""
 
-With a DSS, a change takes two transactions, so that no lock is held across a network call. The
-first holds the airspace as a pending change; the second, once the DSS has agreed, puts it in force.
-"""
-
-import logging
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
@@ -14,18 +9,18 @@ from app.airspace.grid import Grid
 from app.airspace.intent import Intent
 from app.airspace.snapshot import Scope, Snapshot
 from app.services import ledger
-from app.services.errors import Unavailable
-from app.services.federation import Federation, Key, StaleKey
+from app.services.coordination import Coordination, airspace_changing
+from app.services.federation import Federation, Key
 from app.store import airspace, locks, pending
 from app.store.database import Store, Transaction
-from app.store.errors import Collision, StoreUnavailable
+from app.store.errors import Collision
 from app.store.events import EventKind
 from app.store.pending import Pending
 
 _OPEN_ATTEMPTS = 2
+# Our locks do not keep other USSs out, so with a DSS a race can be lost even under them.
+_FURTHER_ATTEMPTS_AMONG_PEERS = 3
 _ATTEMPTS = 8
-
-log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -50,6 +45,7 @@ class Sky:
 class Admission:
     def __init__(self, store: Store, grid: Grid, federation: Federation | None = None) -> None:
         self._store, self._grid, self._federation = store, grid, federation
+        self._coordination = Coordination(store, grid, federation) if federation else None
 
     def sky(self) -> Sky:
         return Sky(self._grid, self._store, self._federation)
@@ -73,14 +69,19 @@ class Admission:
                 staged = self._stage(tx, [proposal], kind)
             return staged(key)
 
+        for _ in range(_FURTHER_ATTEMPTS_AMONG_PEERS if self._federation else 0):
+            with suppress(ledger.Blocked):
+                return _retrying(under_locks)[0]
         return _retrying(under_locks)[0]
 
     def commit(self, proposals: Sequence[Intent], kind: EventKind) -> list[Intent]:
         """Reserve all of these as they are, or none. Raises Blocked, Outdated or Unavailable."""
 
         def attempt() -> list[Intent]:
-            extents = [volume for intent in proposals for volume in intent.all_volumes]
-            key = self._federation.discover(extents) if self._federation else Key()
+            key = Key()
+            if self._federation and not _off_nominal(proposals):
+                for intent in proposals:
+                    key |= self._federation.discover(intent.all_volumes)
             with self._store.transaction() as tx:
                 staged = self._stage(tx, proposals, kind)
             return staged(key)
@@ -89,76 +90,44 @@ class Admission:
 
     def note_ended(self, tx: Transaction, ended: Intent) -> list[Pending]:
         """Record with the ending that the DSS must be told. Pass the result to `settle`."""
-        change = pending.begin(tx, ended.id, ended.version) if self._federation else None
-        return [change] if change else []
+        return [pending.overrule(tx, ended.id)] if self._coordination else []
 
     def settle(self, changes: Sequence[Pending]) -> None:
-        """Drop these pending changes, each once the DSS agrees with the store.
-
-        One that cannot be settled now keeps its airspace, until `reconcile` gets through.
-        """
-        for change in changes:
-            try:
-                if self._federation:
-                    self._federation.restore(change.intent_id)
-                with self._store.transaction() as tx:
-                    if pending.finish(tx, change):
-                        airspace.release(tx, [change.intent_id], change.version)
-            except (Unavailable, StoreUnavailable) as error:
-                log.warning(
-                    "intent %s is not yet settled with the DSS: %s", change.intent_id, error
-                )
+        """Tell the DSS now if it can be reached. Otherwise `reconcile` will."""
+        if self._coordination:
+            self._coordination.settle(changes)
 
     def reconcile(self, abandoned_after_s: float) -> None:
         """Settle what a crash or an unreachable DSS left pending."""
-        with self._store.transaction() as tx:
-            abandoned = pending.take_over_abandoned(tx, abandoned_after_s)
-        self.settle(abandoned)
-
-    def _lock(self, tx: Transaction, proposals: Sequence[Intent]) -> None:
-        filed = [volume for intent in proposals for volume in intent.filed_volumes]
-        locks.lock_airspace(tx, self._grid, [i.reservation.voxels for i in proposals], filed)
+        if self._coordination:
+            self._coordination.reconcile(abandoned_after_s)
 
     def _stage(
         self, tx: Transaction, proposals: Sequence[Intent], kind: EventKind
     ) -> Callable[[Key], list[Intent]]:
         """Do the first transaction's work, and return what remains to do after its commit."""
-        self._lock(tx, proposals)
-        if not self._federation:
-            reserved = [ledger.reserve(tx, self._grid, intent, kind) for intent in proposals]
-            return lambda _: reserved
-        changes = []
-        for intent in proposals:
-            change = pending.begin(tx, intent.id, intent.version)
-            if change is None:
-                raise Unavailable("change_under_way", "The intent is being changed already.")
-            ledger.check_new(tx, intent)
-            ledger.check(tx, self._grid, intent)
-            airspace.hold(tx, intent, exclusive=False)
-            changes.append(change)
-        return lambda key: self._confirm(proposals, changes, kind, key)
+        ledger.lock(tx, self._grid, proposals)
+        coordination = self._coordination
+        if coordination and not _off_nominal(proposals):
+            changes = coordination.begin(tx, proposals)
+            return lambda key: coordination.confirm(proposals, changes, kind, key)
+        reserved = [ledger.reserve(tx, self._grid, intent, kind) for intent in proposals]
+        untold = [pending.overrule(tx, intent.id) for intent in proposals] if coordination else []
 
-    def _confirm(
-        self, proposals: Sequence[Intent], changes: Sequence[Pending], kind: EventKind, key: Key
-    ) -> list[Intent]:
-        assert self._federation
-        try:
-            records = [self._federation.publish(intent, key) for intent in proposals]
-            with self._store.transaction() as tx:
-                self._lock(tx, proposals)
-                for change, record in zip(changes, records, strict=True):
-                    if not pending.finish(tx, change):
-                        raise Unavailable("dss_too_slow", "The DSS took too long to answer.")
-                    airspace.release(tx, [change.intent_id], change.version)
-                    record(tx)
-                return [ledger.reserve(tx, self._grid, intent, kind) for intent in proposals]
-        except Exception:
-            self.settle(changes)
-            raise
+        def tell(_: Key) -> list[Intent]:
+            self.settle(untold)
+            return reserved
+
+        return tell
+
+
+def _off_nominal(proposals: Sequence[Intent]) -> bool:
+    """Such a change states a fact, so it is in force at once and the DSS is told afterwards."""
+    return all(intent.state.off_nominal for intent in proposals)
 
 
 def _retrying(attempt: Callable[[], list[Intent]]) -> list[Intent]:
     for _ in range(_ATTEMPTS):
-        with suppress(Collision, StaleKey):
+        with suppress(Collision):
             return attempt()
-    raise Unavailable("airspace_changing", "The airspace kept changing during the request.")
+    raise airspace_changing()

@@ -13,7 +13,7 @@ from app.airspace.intent import Intent, State
 from app.formats.volume4d import Json
 from app.services.errors import Outdated, Rejected
 from app.services.views import conflict_json, summary_json
-from app.store import airspace, events, intents, marks, voxels
+from app.store import airspace, events, intents, locks, marks, volumes, voxels
 from app.store.database import Transaction
 from app.store.events import Event, EventKind
 
@@ -34,6 +34,17 @@ def describe(conflicts: Sequence[Conflict]) -> str:
     return f"The airspace is held by {' and '.join(causes)}."
 
 
+def lock(tx: Transaction, grid: Grid, proposals: Sequence[Intent]) -> None:
+    filed = [volume for intent in proposals for volume in intent.filed_volumes]
+    locks.lock_airspace(tx, grid, [intent.reservation.voxels for intent in proposals], filed)
+
+
+def meeting_published(tx: Transaction, intent: Intent) -> set[UUID]:
+    """The holders whose volumes meet the intent's own, which are all that a peer knows of it."""
+    found = volumes.meeting_volumes(tx, intent.all_volumes, intent.id, constraints_too=False)
+    return {conflict.holder.id for _, conflict in found}
+
+
 def check_new(tx: Transaction, intent: Intent) -> None:
     """Raises Outdated if a first version's id is in use. `reserve` finds that out by itself."""
     if intent.version == 1 and intents.get(tx, intent.id):
@@ -46,6 +57,8 @@ def check(tx: Transaction, grid: Grid, intent: Intent) -> list[Conflict]:
     if intent.version > 1 and not (previous and previous.version == intent.version - 1):
         raise _outdated()
     found = airspace.conflicts(tx, grid, intent.id, intent.reservation, intent.off_nominal_volumes)
+    if previous and previous.reservation.volumes == intent.reservation.volumes:
+        found = _without_near_misses(tx, intent, found)
     blocking = [conflict for conflict in found if intent.claimant.is_blocked_by(conflict.holder)]
     # An aircraft that is off its plan is where it is; refusing would only hide that.
     if not blocking or intent.state.off_nominal:
@@ -126,6 +139,14 @@ def end(tx: Transaction, intent: Intent, now_s: float, cause: str) -> Intent:
     marks.clear(tx, [intent.id])
     events.record(tx, _event(EventKind.ENDED, ended, summary_json(ended) | {"cause": cause}))
     return ended
+
+
+def _without_near_misses(tx: Transaction, intent: Intent, found: list[Conflict]) -> list[Conflict]:
+    """A peer that came later was entitled to the part of the cover outside the volumes."""
+    if all(conflict.holder.kind is not HolderKind.PEER_INTENT for conflict in found):
+        return found
+    met = meeting_published(tx, intent)
+    return [c for c in found if c.holder.kind is not HolderKind.PEER_INTENT or c.holder.id in met]
 
 
 def _event(kind: EventKind, intent: Intent, detail: Json) -> Event:

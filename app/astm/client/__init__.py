@@ -1,0 +1,1 @@
+"""Calls to the DSS, to other USSs and to the token server."""

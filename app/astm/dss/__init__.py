@@ -1,0 +1,1 @@
+"""A Discovery and Synchronization Service of one instance, on the same database."""

@@ -1,0 +1,139 @@
+"""Our intents in the DSS: the `Federation` that admission works with."""
+
+from collections.abc import Sequence
+from functools import partial
+from uuid import UUID
+
+from app.airspace.intent import Intent, State
+from app.airspace.snapshot import Scope
+from app.airspace.volumes import Volume
+from app.astm.client.dss import Change, DssClient, KeyIncomplete, WrongOvn
+from app.astm.federation.courier import Courier
+from app.astm.federation.discovery import Discovery
+from app.astm.federation.tiles import close_tiles
+from app.astm.wire import CONFORMANCE_SCOPE, CONSTRAINT, INTENT
+from app.formats.volume4d import Json, volume_json
+from app.services.coordination import airspace_changing
+from app.services.federation import Key, Receipt, StaleKey
+from app.store import intents, publications
+from app.store.database import Store
+
+_RESTORE_ATTEMPTS = 8
+
+
+class IntentPublisher:
+    def __init__(
+        self,
+        store: Store,
+        dss: DssClient,
+        discovery: Discovery,
+        courier: Courier,
+        base_url: str,
+        watch_constraints: bool,
+    ) -> None:
+        self._store, self._dss, self._discovery, self._courier = store, dss, discovery, courier
+        self._base_url, self._watch_constraints = base_url, watch_constraints
+
+    def discover(self, extents: Sequence[Volume | Scope]) -> Key:
+        return self._discovery.discover(extents)
+
+    def publish(self, intent: Intent, key: Key) -> Receipt:
+        extents, ovn = close_tiles(intent.all_volumes), None
+        if intent.version > 1:
+            with self._store.transaction() as tx:
+                previous, published = intents.get(tx, intent.id), publications.get(tx, intent.id)
+            ovn = published.reference["ovn"] if published else None
+            # The old version is in force until the commit, and for good if that fails. Were its
+            # airspace missing from the reference meanwhile, a peer could take it unawares.
+            if previous and previous.reservation.volumes != intent.reservation.volumes:
+                extents += close_tiles(previous.reservation.volumes)
+        change = self._write(intent, extents, ovn, key)
+        record = partial(
+            self._courier.record,
+            kind=INTENT,
+            change=change,
+            source_version=intent.version,
+            details=_details(intent),
+        )
+        return Receipt(change.reference.ovn or "", record)
+
+    def announce(self) -> None:
+        self._courier.wake()
+
+    def restore(self, intent_id: UUID) -> None:
+        key = Key()
+        for _ in range(_RESTORE_ATTEMPTS):
+            try:
+                return self._restore(intent_id, key)
+            except StaleKey as stale:
+                key |= stale.missed
+            except WrongOvn:
+                continue
+        raise airspace_changing()
+
+    def _restore(self, intent_id: UUID, key: Key) -> None:
+        ovn = self._listed_ovn(intent_id)
+        with self._store.transaction() as tx:
+            intent, published = intents.get(tx, intent_id), publications.get(tx, intent_id)
+        if intent is None or intent.state is State.ENDED:
+            removal = self._dss.delete(INTENT, intent_id, ovn) if ovn else None
+            self._courier.record_removal(INTENT, intent_id, removal)
+            return
+        recorded = (published.reference["ovn"], published.source_version) if published else None
+        if recorded == (ovn, intent.version):
+            return
+        if not (ovn and intent.state.off_nominal):
+            key |= self.discover(intent.all_volumes)
+        change = self._write(intent, close_tiles(intent.all_volumes), ovn, key)
+        with self._store.transaction() as tx:
+            self._courier.record(tx, INTENT, change, intent.version, _details(intent))
+        self.announce()
+
+    def _write(
+        self, intent: Intent, extents: Sequence[Volume], ovn: str | None, key: Key
+    ) -> Change:
+        try:
+            try:
+                return self._put(intent, extents, ovn, key)
+            except WrongOvn:
+                # An earlier write went through without our knowing, or the DSS lost the reference.
+                return self._put(intent, extents, self._listed_ovn(intent.id), key)
+        except KeyIncomplete as incomplete:
+            raise StaleKey(self._discovery.complete(incomplete.missing)) from None
+        except WrongOvn:
+            # The standard lets a DSS refuse a key without saying what it lacks.
+            raise StaleKey(self.discover(extents)) from None
+
+    def _put(self, intent: Intent, extents: Sequence[Volume], ovn: str | None, key: Key) -> Change:
+        scopes = [INTENT.write_scope]
+        scopes += [CONSTRAINT.read_scope] if self._watch_constraints else []
+        scopes += [CONFORMANCE_SCOPE] if intent.state.off_nominal else []
+        body = {
+            "extents": list(map(volume_json, extents)),
+            "key": sorted(key),
+            "state": intent.state.value,
+            "uss_base_url": self._base_url,
+            "new_subscription": {
+                "uss_base_url": self._base_url,
+                "notify_for_constraints": self._watch_constraints,
+            },
+        }
+        # A DSS creates a reference only as Accepted.
+        if ovn is None and intent.state is not State.ACCEPTED:
+            first = body | {"state": State.ACCEPTED.value}
+            ovn = self._dss.put(INTENT, intent.id, None, first, " ".join(scopes)).reference.ovn
+        return self._dss.put(INTENT, intent.id, ovn, body, " ".join(scopes))
+
+    def _listed_ovn(self, intent_id: UUID) -> str | None:
+        reference = self._dss.get(INTENT, intent_id, INTENT.write_scope)
+        return reference.known_ovn if reference else None
+
+
+def _details(intent: Intent) -> Json:
+    """A Contingent flight has given up its plan, and the standard wants it left out."""
+    planned = () if intent.state is State.CONTINGENT else intent.reservation.volumes
+    return {
+        "volumes": list(map(volume_json, planned)),
+        "off_nominal_volumes": list(map(volume_json, intent.off_nominal_volumes)),
+        "priority": intent.priority,
+    }

@@ -1,0 +1,1 @@
+"""The interfaces through which InterUSS's uss_qualifier drives a USS."""
