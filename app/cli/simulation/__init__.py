@@ -1,0 +1,1 @@
+"""Seeded traffic and weather, flown against a running service."""
