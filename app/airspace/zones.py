@@ -7,6 +7,7 @@ from enum import StrEnum
 from app.airspace.instants import DAY_S
 from app.airspace.volumes import Volume
 
+WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _WEEKDAY_OF_EPOCH = 3
 
 

@@ -8,7 +8,8 @@ from fastapi import Query, Response
 from pydantic import BaseModel, Field
 
 from app.airspace.instants import to_rfc3339
-from app.airspace.zones import Restriction, Zone, ZoneVolume
+from app.airspace.volumes import Polygon
+from app.airspace.zones import WEEKDAYS, Restriction, Zone, ZoneVolume
 from app.api import schemas
 from app.api.routing import (
     Cursor,
@@ -21,7 +22,7 @@ from app.api.routing import (
     operator_router,
     problems,
 )
-from app.formats.volume4d import Name, Strict, Volume4D, volume_json
+from app.formats.volume4d import Name, OutlinePolygon, Strict, Volume4D, volume_json
 from app.services.callers import Caller, Permission
 from app.services.constraints import Affected
 from app.services.requests import Volumes
@@ -43,6 +44,17 @@ class ConstraintRequest(Strict):
         return Zone(self.name, volumes, self.restriction, self.identifier, self.message)
 
 
+class WeeklyHours(BaseModel):
+    days: list[str] = Field(examples=[["SAT", "SUN"]])
+    start_s: float = Field(description="Seconds after that day's midnight UTC; may be negative.")
+    end_s: float = Field(description="The same; may lie in a later day.")
+
+
+class ConstraintVolume(Volume4D):
+    holes: list[OutlinePolygon] = Field([], description="Parts of the outline that are left free.")
+    schedule: list[WeeklyHours] = Field([], description="If given, it applies only in these hours.")
+
+
 class Constraint(BaseModel):
     id: UUID
     version: int
@@ -52,7 +64,7 @@ class Constraint(BaseModel):
     message: str | None
     source: str | None
     updated_at: datetime
-    volumes: list[Volume4D]
+    volumes: list[ConstraintVolume]
 
 
 class AffectedIntent(BaseModel):
@@ -80,8 +92,24 @@ def constraint_json(constraint: StoredConstraint) -> dict[str, Any]:
         "message": zone.message,
         "source": constraint.source,
         "updated_at": to_rfc3339(constraint.updated_s),
-        "volumes": [volume_json(part.volume) for part in zone.volumes],
+        "volumes": list(map(_volume_json, zone.volumes)),
     }
+
+
+def _volume_json(part: ZoneVolume) -> dict[str, Any]:
+    """Without holes or a schedule it is a plain Volume4D, and can be sent back as it is."""
+    outline = part.volume.outline
+    more = {
+        "holes": [
+            {"vertices": [{"lat": lat, "lng": lng} for lat, lng in hole]}
+            for hole in (outline.holes if isinstance(outline, Polygon) else ())
+        ],
+        "schedule": [
+            {"days": [WEEKDAYS[d] for d in w.weekdays], "start_s": w.start_s, "end_s": w.end_s}
+            for w in part.schedule
+        ],
+    }
+    return volume_json(part.volume) | {name: value for name, value in more.items() if value}
 
 
 def affected_json(affected: Affected, caller: Caller) -> list[dict[str, Any]]:
@@ -118,9 +146,13 @@ def create_constraint(
 
 @router.get("", response_model=ConstraintPage)
 def list_constraints(
-    core: Services, caller: Who, cursor: Cursor = None, limit: Limit = 100
+    core: Services,
+    caller: Who,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+    source: Name | None = None,
 ) -> Response:
-    found, next_cursor = core.constraints.page(caller, cursor, limit)
+    found, next_cursor = core.constraints.page(caller, cursor, limit, source)
     return Json({"constraints": list(map(constraint_json, found)), "next_cursor": next_cursor})
 
 

@@ -1,23 +1,28 @@
 """Managing constraints. One is never refused for what it overlaps; those intents are told."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from uuid import UUID, uuid4
 
 from app.airspace.conflicts import Conflict, HolderKind
-from app.airspace.grid import Grid
+from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
+from app.airspace.volumes import Volume
 from app.airspace.zones import Zone
-from app.services import ledger, limits
+from app.services import ledger
 from app.services.callers import Caller, Permission
 from app.services.errors import NotFound, Outdated
 from app.store import constraints, events, intents, locks, marks, volumes, voxels
 from app.store.constraints import Constraint
 from app.store.database import Store, Transaction
 from app.store.events import Event, EventKind
+from app.store.volumes import Neighbour
 
 # An intent's id, and where a constraint meets it.
 Affected = list[tuple[UUID, Conflict]]
 _NO_INTENT = UUID(int=0)
+# From a track to the far side of its cover: the cell itself and three rings, two edges each.
+_WIDEST_COVER_EDGES = 8
+_ROUNDING_M = 1
 
 
 class Constraints:
@@ -31,20 +36,19 @@ class Constraints:
         caller.require(Permission.CONSTRAINTS)
         constraint = Constraint(uuid4(), zone, caller.operator, self._clock())
         with self._store.transaction() as tx:
+            affected = self._put_in_force(tx, constraint, dry_run)
             if dry_run:
-                return constraint, overlaps(tx, self._grid, [constraint], self._clock())[0]
-            self._lock(tx, zone)
-            return constraint, put_in_force(tx, self._grid, [constraint], self._clock())
+                tx.rollback()
+            return constraint, affected
 
     def change(
         self, constraint_id: UUID, zone: Zone, caller: Caller, version: int | None
     ) -> tuple[Constraint, Affected]:
         caller.require(Permission.CONSTRAINTS)
         with self._store.transaction() as tx:
-            self._lock(tx, zone)
             old = _existing(tx, constraint_id, version, for_update=True)
             new = replace(old, zone=zone, version=old.version + 1, updated_s=self._clock())
-            return new, put_in_force(tx, self._grid, [new], new.updated_s)
+            return new, self._put_in_force(tx, new)
 
     def delete(self, constraint_id: UUID, caller: Caller, version: int | None) -> None:
         caller.require(Permission.CONSTRAINTS)
@@ -57,25 +61,48 @@ class Constraints:
             return _existing(tx, constraint_id)
 
     def page(
-        self, caller: Caller, before: int | None, limit: int
+        self, caller: Caller, before: int | None, limit: int, source: str | None = None
     ) -> tuple[list[Constraint], int | None]:
         caller.require(*Permission)
         with self._store.transaction() as tx:
-            return constraints.page(tx, before, limit)
+            return constraints.page(tx, before, limit, source)
 
-    def _lock(self, tx: Transaction, zone: Zone) -> None:
-        locks.lock_airspace(tx, self._grid, [], [part.volume for part in zone.volumes])
+    def _put_in_force(
+        self, tx: Transaction, constraint: Constraint, dry_run: bool = False
+    ) -> Affected:
+        constraints.save(tx, [constraint])
+        extents = [part.volume for part in constraint.zone.volumes]
+        return enforce(tx, self._grid, [constraint], extents, constraint.updated_s, dry_run)
 
 
-def put_in_force(
-    tx: Transaction, grid: Grid, changed: Sequence[Constraint], now_s: float
+def enforce(
+    tx: Transaction,
+    grid: Grid,
+    saved: Sequence[Constraint],
+    extents: Sequence[Volume],
+    now_s: float,
+    dry_run: bool = False,
 ) -> Affected:
-    """Save these under the caller's locks, and tell the intents that they now block."""
-    constraints.save(tx, changed)
-    marks.clear(tx, [constraint.id for constraint in changed])
-    blocked, advised = overlaps(tx, grid, changed, now_s)
+    """Tell the intents that these block, and keep their airspace locked until the commit.
+
+    The constraints were saved in this transaction, and `extents` contain their volumes. The long
+    search runs before the locks are taken; under them, only what was filed meanwhile is checked.
+    """
+    if not saved:
+        return []
+    ids = [constraint.id for constraint in saved]
+    searched = _neighbours(tx, grid, ids)
+    met = _meetings(tx, grid, searched, now_s)
+    if dry_run:
+        return _by_fate(tx, met)[0]
+    locks.lock_airspace(tx, grid, [], extents)
+    present = _neighbours(tx, grid, ids)
+    same = {neighbour.intent_id for neighbour in present & searched}
+    met = [pair for pair in met if pair[0] in same] + _meetings(tx, grid, present - searched, now_s)
+    blocked, advised = _by_fate(tx, met)
+    marks.clear(tx, ids)
     kinds = {True: EventKind.CONSTRAINT_CREATED, False: EventKind.CONSTRAINT_CHANGED}
-    events.record(tx, *(_event(kinds[c.version == 1], c, now_s) for c in changed))
+    events.record(tx, *(_event(kinds[c.version == 1], c, now_s) for c in saved))
     ledger.tell_affected(tx, blocked, now_s)
     marks.add(tx, advised, advisory=True)
     return blocked
@@ -88,29 +115,39 @@ def lift(tx: Transaction, lifted: Sequence[Constraint], now_s: float) -> None:
     events.record(tx, *(_event(EventKind.CONSTRAINT_DELETED, c, now_s) for c in lifted))
 
 
-def overlaps(
-    tx: Transaction, grid: Grid, changed: Sequence[Constraint], now_s: float
-) -> tuple[Affected, Affected]:
-    """The live intents that these constraints block, and those that they let through."""
-    horizon_s = now_s + limits.MAX_AHEAD_S + limits.MAX_VOLUME_DURATION_S
+def _neighbours(tx: Transaction, grid: Grid, ids: Sequence[UUID]) -> set[Neighbour]:
+    reach_m = grid.horizontal_separation_m + _WIDEST_COVER_EDGES * LONGEST_EDGE_RATIO * grid.edge_m
+    return set(volumes.neighbours(tx, ids, reach_m, grid.layer_height_m + _ROUNDING_M))
+
+
+def _meetings(tx: Transaction, grid: Grid, near: Collection[Neighbour], now_s: float) -> Affected:
+    """The first conflict of each of these intents with each constraint that it meets."""
+    spans_s: dict[int, tuple[float, float]] = {}
+    for number, _, _, start_s, end_s in near:
+        first_s, last_s = spans_s.get(number, (start_s, end_s))
+        spans_s[number] = min(first_s, start_s), max(last_s, end_s)
     spells = [
-        (constraint.holder, spell)
-        for constraint in changed
-        for part in constraint.zone.volumes
-        for spell in part.in_force(now_s, horizon_s)
+        (holder, spell)
+        for number, (holder, part) in volumes.numbered(tx, list(spans_s)).items()
+        for spell in part.in_force(max(spans_s[number][0], now_s), spans_s[number][1])
     ]
-    wanted = [spell for _, spell in spells]
+    wanted, intent_ids = [spell for _, spell in spells], {n.intent_id for n in near}
     found = voxels.meeting_volumes(tx, grid, wanted, _NO_INTENT)
     found += volumes.meeting_volumes(tx, wanted, _NO_INTENT, constraints_too=False)
     met = {
         (conflict.holder.id, spells[index][0].id): replace(conflict, holder=spells[index][0])
         for index, conflict in sorted(found, key=lambda pair: -pair[1].start_s)
-        if conflict.holder.kind is HolderKind.INTENT
+        if conflict.holder.kind is HolderKind.INTENT and conflict.holder.id in intent_ids
     }
+    return [(intent_id, conflict) for (intent_id, _), conflict in met.items()]
+
+
+def _by_fate(tx: Transaction, met: Affected) -> tuple[Affected, Affected]:
+    """Those that are blocked, and those that are let through."""
     claimants = {i.id: i.claimant for i in intents.get_many(tx, list({key for key, _ in met}))}
     blocked: Affected = []
     advised: Affected = []
-    for (intent_id, _), conflict in met.items():
+    for intent_id, conflict in met:
         if claimant := claimants.get(intent_id):
             fate = blocked if claimant.is_blocked_by(conflict.holder) else advised
             fate.append((intent_id, conflict))

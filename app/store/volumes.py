@@ -1,15 +1,21 @@
 """Volumes filed as such: area operations, constraints, and what other USSs hold."""
 
+import hashlib
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, NamedTuple
 from uuid import UUID
 
+import numpy as np
 import orjson
 import shapely
 from sqlalchemy import delete, select, text
 
 from app.airspace.conflicts import Conflict, Holder
+from app.airspace.geodesy import LocalPlane
 from app.airspace.grid import Grid
+from app.airspace.instants import DAY_S
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Circle, Volume
 from app.airspace.zones import ZoneVolume
@@ -21,6 +27,8 @@ from app.store.tables import volumes as table
 _TOUCHING_M = 1e-5
 # The quick test on a sphere may differ from the ellipsoid by this factor.
 _SPHERE_ALLOWANCE = 1.01
+# Writing out a statement holds up the other threads, so a large feed goes in many.
+_ROWS_AT_ONCE = 100
 
 _HELD = "holder_kind, holder_id, priority, restriction, name, identifier, held.document"
 _GIVEN = """
@@ -53,15 +61,79 @@ _WITHIN = text(f"""
       AND period && tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]')
       AND lower_m <= :upper_m AND :lower_m <= upper_m
 """)
+_DIGESTS = text("""
+    SELECT holder_id, encode(sha256(convert_to(
+        string_agg(CAST(document AS text), '' ORDER BY number), 'UTF8')), 'hex')
+    FROM volumes WHERE holder_id = ANY(:ids) GROUP BY holder_id
+""")
+# Bounding boxes only. A cover outlasts its intent's volumes a little, never by as much as a day.
+_NEIGHBOURS = text(f"""
+    SELECT held.number, near.id, near.version,
+           date_part('epoch', near.starts_at) - {DAY_S}, date_part('epoch', near.ends_at) + {DAY_S}
+    FROM volumes AS held, LATERAL (
+        SELECT id, version, starts_at, ends_at FROM intents
+        WHERE state <> 'Ended' AND footprint && _ST_Expand(held.envelope, :reach_m)
+          AND tstzrange(starts_at - interval '1 day', ends_at + interval '1 day') && held.period
+          AND lower_m <= held.upper_m + :height_m AND held.lower_m <= upper_m + :height_m OFFSET 0
+    ) AS near
+    WHERE held.holder_id = ANY(:ids)
+""")
+
+
+@dataclass(frozen=True)
+class Packed:
+    """One holder's volumes as rows. Making them is most of the work, and needs no database.
+
+    `digest` is what `digests` will find, and `extents` are circles that contain the volumes.
+    """
+
+    rows: list[dict[str, Any]]
+    digest: str
+    extents: list[Volume]
+
+
+class Neighbour(NamedTuple):
+    """A version of a live intent that may meet the volume with this number, within these times."""
+
+    number: int
+    intent_id: UUID
+    version: int
+    start_s: float
+    end_s: float
+
+
+def pack(parts: Sequence[ZoneVolume]) -> Packed:
+    rows = list(map(_row, parts))
+    digest = hashlib.sha256(b"".join(row["document"] for row in rows)).hexdigest()
+    return Packed(rows, digest, [_extent(part.volume) for part in parts])
 
 
 def hold(tx: Transaction, held: Iterable[tuple[Holder, ZoneVolume]], version: int = 0) -> None:
-    given = [
-        _given(index, part.volume) | {"document": codec.encode_zone_volume(part), "holder": holder}
-        for index, (holder, part) in enumerate(held)
-    ]
-    if given:
-        tx.execute(_INSERT, {"given": orjson.dumps(given).decode(), "version": version})
+    _insert(tx, ((holder, _row(part)) for holder, part in held), version)
+
+
+def hold_packed(tx: Transaction, held: Iterable[tuple[Holder, Packed]]) -> None:
+    _insert(tx, ((holder, row) for holder, packed in held for row in packed.rows), 0)
+
+
+def digests(tx: Transaction, holder_ids: Sequence[UUID]) -> dict[UUID, str]:
+    return {row[0]: row[1] for row in tx.execute(_DIGESTS, {"ids": list(holder_ids)})}
+
+
+def neighbours(
+    tx: Transaction, holder_ids: Sequence[UUID], reach_m: float, height_m: float
+) -> list[Neighbour]:
+    """At least the intents within this distance and this height of these holders' volumes."""
+    near = {"ids": list(holder_ids), "reach_m": reach_m * _SPHERE_ALLOWANCE, "height_m": height_m}
+    return [Neighbour(*row) for row in tx.execute(_NEIGHBOURS, near)]
+
+
+def numbered(tx: Transaction, numbers: Sequence[int]) -> dict[int, tuple[Holder, ZoneVolume]]:
+    query = text(f"SELECT {_HELD}, number FROM volumes AS held WHERE number = ANY(:numbers)")
+    return {
+        row.number: (_holder(row), codec.decode_zone_volume(row.document))
+        for row in tx.execute(query, {"numbers": list(numbers)})
+    }
 
 
 def release(tx: Transaction, holder_ids: Sequence[UUID], version: int | None = None) -> None:
@@ -102,7 +174,7 @@ def meeting_volumes(
     """For each volume, by index, its conflicts by exact geometry and with no margin."""
     if not wanted:
         return []
-    given = orjson.dumps([_given(index, volume) for index, volume in enumerate(wanted)]).decode()
+    given = orjson.dumps([_given(v) | {"index": i} for i, v in enumerate(wanted)]).decode()
     found = {}
     for row in tx.execute(
         _MEETING, {"given": given, "id": own_id, "constraints_too": constraints_too}
@@ -115,10 +187,31 @@ def meeting_volumes(
     return list(found.values())
 
 
-def _given(index: int, volume: Volume) -> dict[str, Any]:
+def _insert(tx: Transaction, held: Iterable[tuple[Holder, dict[str, Any]]], version: int) -> None:
+    rows = (
+        row | {"index": index, "holder": holder, "document": orjson.Fragment(row["document"])}
+        for index, (holder, row) in enumerate(held)
+    )
+    while given := list(islice(rows, _ROWS_AT_ONCE)):
+        tx.execute(_INSERT, {"given": orjson.dumps(given).decode(), "version": version})
+
+
+def _row(part: ZoneVolume) -> dict[str, Any]:
+    return _given(part.volume) | {"document": orjson.dumps(codec.encode_zone_volume(part))}
+
+
+def _extent(volume: Volume) -> Volume:
+    if isinstance(volume.outline, Circle):
+        return volume
+    lat, lng = np.array(volume.outline.ring).T
+    plane = LocalPlane.around(lat, lng)
+    radius_m = float(np.hypot(*plane.project(lat, lng).T).max())
+    return replace(volume, outline=Circle(plane.centre.lat, plane.centre.lng, radius_m))
+
+
+def _given(volume: Volume) -> dict[str, Any]:
     outline = volume.outline
     return {
-        "index": index,
         "shape": codec.outline_geometry(outline).wkb_hex,
         "radius_m": outline.radius_m if isinstance(outline, Circle) else 0,
         "envelope": codec.envelope_geometry(outline).wkb_hex,

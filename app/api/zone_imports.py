@@ -1,0 +1,115 @@
+"""Geozone files, and the sources that they are imported as."""
+
+from collections import Counter
+from typing import Annotated, Any
+from uuid import UUID
+
+from fastapi import Depends, Query, Response
+from pydantic import BaseModel, Field
+
+from app.airspace.zones import Restriction
+from app.api.constraints import AffectedIntent, affected_json
+from app.api.routing import Json, Services, Who, operator_router, problems
+from app.api.uploads import FILE_BODY, RawFile
+from app.formats.volume4d import Name
+from app.formats.zones.published import ZoneFormat
+from app.services.zone_files import ImportOptions
+from app.services.zone_imports import ImportedZone, Outcome, ZoneImports
+
+router = operator_router("/v1/constraints", "Constraints")
+
+
+class ZoneRead(BaseModel):
+    id: UUID | None = Field(description="None if it is skipped, or a dry run would add it.")
+    version: int | None
+    name: str
+    identifier: str | None
+    restriction: Restriction | None
+    message: str | None
+    status: Outcome
+    volumes: int
+    constraint_ids: list[UUID] = Field(
+        description="`id`, and for a facility map's cell also the prohibition above its ceiling."
+    )
+
+
+class ZoneRemoved(BaseModel):
+    id: UUID
+    name: str
+    identifier: str | None
+
+
+class ImportCounts(BaseModel):
+    added: int
+    changed: int
+    unchanged: int
+    skipped: int
+    removed: int
+
+
+class ImportResult(BaseModel):
+    source: str
+    format: ZoneFormat | None
+    dry_run: bool
+    counts: ImportCounts
+    zones: list[ZoneRead]
+    removed: list[ZoneRemoved]
+    affected: list[AffectedIntent]
+    warnings: list[str]
+
+
+async def _imports(core: Services) -> ZoneImports:
+    return ZoneImports(core.store, core.grid, core.flights.datum, core.clock)
+
+
+Imports = Annotated[ZoneImports, Depends(_imports)]
+
+
+def _zone_json(zone: ImportedZone, dry_run: bool) -> dict[str, Any]:
+    first = next(iter(zone.constraints), None)
+    kept = [] if dry_run and zone.outcome is Outcome.ADDED else zone.constraints
+    return {
+        "id": kept[0].id if kept else None,
+        "version": kept[0].version if kept else None,
+        "name": zone.read.name,
+        "identifier": zone.read.identifier,
+        "restriction": first.zone.restriction if first else None,
+        "message": first.zone.message if first else None,
+        "status": zone.outcome,
+        "volumes": sum(len(part.packed.rows) for part in zone.read.parts),
+        "constraint_ids": [constraint.id for constraint in kept],
+    }
+
+
+@router.post(
+    "/import",
+    response_model=ImportResult,
+    responses={201: {"model": ImportResult, "description": "Zones were added."}},
+    openapi_extra=FILE_BODY,
+)
+def import_zones(
+    caller: Who, file: RawFile, options: Annotated[ImportOptions, Query()], imports: Imports
+) -> Response:
+    """Replace a source's constraints with the zones of an ED-269, ED-318, FAA or GeoJSON file."""
+    result = imports.run(file, options, caller)
+    counts = Counter(zone.outcome for zone in result.zones)
+    body = {
+        "source": result.source,
+        "format": result.file.format,
+        "dry_run": options.dry_run,
+        "counts": {each.value: counts[each] for each in Outcome} | {"removed": len(result.removed)},
+        "zones": [_zone_json(zone, options.dry_run) for zone in result.zones],
+        "removed": [
+            {"id": c.id, "name": c.zone.name, "identifier": c.zone.identifier}
+            for c in result.removed
+        ],
+        "affected": affected_json(result.affected, caller),
+        "warnings": result.file.warnings,
+    }
+    return Json(body, 201 if counts[Outcome.ADDED] and not options.dry_run else 200)
+
+
+@router.delete("", status_code=204, responses=problems(404))
+def delete_source(source: Name, caller: Who, imports: Imports) -> None:
+    """Lift every constraint that was imported from this source."""
+    imports.lift(source, caller)

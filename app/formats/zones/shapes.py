@@ -1,0 +1,167 @@
+"""From a file's coordinates to outlines. Its edges are straight in latitude and longitude."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from app.airspace.arrays import Floats
+from app.airspace.geodesy import EARTH_RADIUS_M, LocalPlane, latlng_to_vectors
+from app.airspace.volumes import Circle, Polygon, Ring
+from app.formats.text import UnreadableFile, quoted, read_number
+from app.formats.zones.published import NotAZone
+
+MAX_ZONE_WIDTH_M = 2_000_000
+MAX_POLYGON_VERTICES = 250_000
+# An edge this long lies within 20 cm of the great circle between its ends.
+_LONGEST_EDGE_DEG = 0.02
+# About 10 cm: closes the places where a ring touches itself or a hole.
+_SEAL_DEG = 1e-6
+# Mending a ring takes time with the square of this: its length over its extent.
+_MOST_TANGLED = 40
+_TOO_WIDE = (
+    f"It is more than {MAX_ZONE_WIDTH_M // 1000} km across, like a map's mask rather than a zone."
+)
+
+
+class Shapes:
+    """Reads in one file's coordinate system. Raises ValueError, UnreadableFile or NotAZone."""
+
+    def __init__(self, crs_name: str | None) -> None:
+        self._to_wgs84 = None
+        try:
+            crs = CRS.from_user_input(crs_name or "OGC:CRS84")
+            if not crs.equals("OGC:CRS84", ignore_axis_order=True):
+                self._to_wgs84 = Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+        except ProjError as error:
+            cause = f"The coordinate system {quoted(crs_name)} is not known: save it as WGS84."
+            raise UnreadableFile("unknown_crs", cause) from error
+
+    def circle(self, centre: Any, radius: object, unit_m: float = 1) -> Circle:
+        ((lng, lat),) = self._positions([centre]).tolist()
+        radius_m = read_number(radius, "the radius") * unit_m
+        if 2 * radius_m > MAX_ZONE_WIDTH_M:
+            raise NotAZone(_TOO_WIDE)
+        if radius_m <= 0:
+            raise ValueError("the radius must be above 0")
+        return Circle(lat, _wrapped(lng), radius_m)
+
+    def polygons(self, rings: Any, notes: list[str]) -> list[Polygon]:
+        """A GeoJSON polygon, which mending may split."""
+        if not isinstance(rings, list) or not rings:
+            raise ValueError("a polygon's coordinates must be a list of rings")
+        return _outlines([self._positions(ring) for ring in rings], notes)
+
+    def esri_polygons(self, rings: Any, notes: list[str]) -> list[Polygon]:
+        """In Esri's JSON a ring wound the other way is a hole, in the last outer ring."""
+        polygons: list[list[Floats]] = []
+        for ring in map(self._positions, rings if isinstance(rings, list) else [rings]):
+            if polygons and shapely.is_ccw(shapely.linearrings(_closed(ring))):
+                polygons[-1].append(ring)
+            else:
+                polygons.append([ring])
+        return [outline for polygon in polygons for outline in _outlines(polygon, notes)]
+
+    def _positions(self, written: Any) -> Floats:
+        """Longitude and latitude. A third number is dropped: it is not a limit."""
+        try:
+            if not all(type(position) is list for position in written):
+                raise TypeError
+            xy = np.array([position[:2] for position in written], dtype=float)
+            xy = xy.reshape(len(written), 2)
+        except (TypeError, ValueError):
+            raise ValueError("a position must be [longitude, latitude]") from None
+        if self._to_wgs84:
+            xy = np.column_stack(self._to_wgs84.transform(*xy.T.tolist()))
+        if not (usable := (np.abs(xy) <= (360, 90)).all(axis=1)).all():
+            wrong = quoted(written[int(usable.argmin())])
+            raise ValueError(f"{wrong} is not [longitude, latitude] in degrees")
+        return xy
+
+
+def _outlines(written: list[Floats], notes: list[str]) -> list[Polygon]:
+    rings = [_unwrapped(_closed(ring)) for ring in written]
+    if any(abs(ring[-1, 0] - ring[0, 0]) > 180 for ring in rings):
+        # A ring round a pole has no straight edges in these coordinates.
+        _check_width(written[0])
+        return [Polygon.checked(_ring(written[0]))]
+    for hole in rings[1:]:
+        hole[:, 0] += 360 * round((rings[0][:, 0].mean() - hole[0, 0]) / 360)
+    shape = shapely.Polygon(rings[0], rings[1:])
+    if len(shapely.get_coordinates(shape)) > MAX_POLYGON_VERTICES:
+        raise ValueError(f"a polygon may have at most {MAX_POLYGON_VERTICES} vertices")
+    _check_width(shapely.get_coordinates(shapely.segmentize(shape.convex_hull, 5)))
+    if (
+        len(shapely.get_coordinates(shape)) + shape.length / _LONGEST_EDGE_DEG
+        > MAX_POLYGON_VERTICES
+    ):
+        raise ValueError("a polygon's edges are too long in all")
+    parts = [shape] if shape.is_valid else _mended(shape, notes)
+    return [_outline(part, notes) for part in parts]
+
+
+def _closed(ring: Floats) -> Floats:
+    if len(ring) < 3:
+        raise ValueError("a ring needs three or more positions")
+    return np.vstack([ring, ring[:1]])
+
+
+def _unwrapped(ring: Floats) -> Floats:
+    """Edges take the short way across the antimeridian, unless they run from edge to edge."""
+    steps_deg = np.diff(ring[:, 0])
+    jumps = (np.abs(steps_deg) > 180) & (np.abs(steps_deg) != 360)
+    ring[1:, 0] -= 360 * np.cumsum(np.sign(steps_deg) * jumps)
+    return ring
+
+
+def _check_width(ring: Floats) -> None:
+    vectors = latlng_to_vectors(ring[:, 1], ring[:, 0])
+    centre = LocalPlane.around(ring[:, 1], ring[:, 0]).centre
+    nearest = (vectors @ latlng_to_vectors(centre.lat, centre.lng)).min()
+    if nearest < np.cos(MAX_ZONE_WIDTH_M / 2 / EARTH_RADIUS_M):
+        raise NotAZone(_TOO_WIDE)
+
+
+def _mended(shape: shapely.Polygon, notes: list[str]) -> list[Any]:
+    west, south, east, north = shape.bounds
+    if shape.length > _MOST_TANGLED * (east - west + north - south):
+        return [_hull(shape, notes)]
+    parts = shapely.get_parts(shapely.make_valid(shape, method="structure", keep_collapsed=False))
+    if not shapely.area(parts).sum():
+        raise ValueError("a polygon encloses no area")
+    notes.append("Edges cross each other: read as all that they enclose.")
+    return list(parts)
+
+
+def _outline(shape: Any, notes: list[str]) -> Polygon:
+    """Rings that all but touch may cross once their edges are great circles."""
+    try:
+        return _checked(shape)
+    except ValueError:
+        try:
+            return _checked(shape.buffer(_SEAL_DEG, quad_segs=1))
+        except ValueError:
+            return _checked(_hull(shape, notes))
+
+
+def _hull(shape: shapely.Polygon, notes: list[str]) -> Any:
+    notes.append("An outline is too tangled to mend: read as its convex hull.")
+    return shape.convex_hull.buffer(_SEAL_DEG, quad_segs=1)
+
+
+def _checked(shape: Any) -> Polygon:
+    if shape.geom_type != "Polygon" or shape.is_empty:
+        raise ValueError("a polygon encloses no area")
+    rings = shapely.get_rings(shapely.segmentize(shape, _LONGEST_EDGE_DEG))
+    ring, *holes = (_ring(shapely.get_coordinates(ring)) for ring in rings)
+    return Polygon.checked(ring, tuple(holes))
+
+
+def _ring(xy: Floats) -> Ring:
+    return tuple(zip(xy[:, 1].tolist(), _wrapped(xy[:, 0]).tolist(), strict=True))
+
+
+def _wrapped(lng: Any) -> Any:
+    return lng - 360 * ((lng > 180) * 1 - (lng < -180) * 1)
