@@ -1,4 +1,4 @@
-"""A flight by way of stops, planned leg by leg with any planner, and accepted whole or not at all."""
+"""A flight by way of stops: planned leg by leg with any planner, whole or not at all."""
 
 import math
 import time
@@ -110,7 +110,7 @@ class _Tour:
         self._postpone_s, self._waited_s = 0.0, 0.0
 
     def plan(self) -> Plan | NoPlan:
-        """Leave ever later, until every leg and dwell is free and no wait in the air is needless."""
+        """Leave ever later, until all is free and no wait in the air is needless."""
         flight, delay_s = self._flight, self._first_delay_s()
         best: Plan | None = None
         for attempt in range(_MOST_DEPARTURES):
@@ -139,7 +139,7 @@ class _Tour:
         return min(max(early_s, 0), flight.max_departure_delay_s)
 
     def _fly(self, delay_s: float) -> Plan | NoPlan:
-        flight, count = self._flight, len(self._least_s)
+        count = len(self._least_s)
         self._postpone_s = self._waited_s = 0.0
         flown: Trajectory | None = None
         plans: list[Plan] = []

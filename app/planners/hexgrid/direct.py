@@ -9,6 +9,7 @@ from app.airspace.grid import Grid
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.airspace.voxels import Voxels
 from app.planners.flight import Flight
 from app.planners.hexgrid.gates import hovers
 from app.planners.profile import fly_level, fly_route
@@ -33,6 +34,14 @@ def plain_flights(flight: Flight, grid: Grid, turns: Sequence[Point] = ()) -> It
         trajectory = Cruise.of(flight, level_m, length_m).fly(flight, turns)
         if trajectory is not None:
             yield trajectory
+
+
+def origin_is_taken(flight: Flight, snapshot: Snapshot) -> bool:
+    """A look at the origin's own cell alone, which is far quicker than working out a cover."""
+    grid, origin, hold_s = snapshot.grid, flight.origin, flight.margins.hold_s
+    place = grid.cell_at(origin.lat, origin.lng), grid.layer_at(origin.alt_m)
+    wanted = Voxels.of([(*place, flight.departure_s - hold_s, flight.departure_s + hold_s)])
+    return bool(snapshot.clashes(wanted)[0])
 
 
 def column_wait_s(

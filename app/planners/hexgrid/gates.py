@@ -59,6 +59,10 @@ class Gate(NamedTuple):
     def spans_s(self) -> Floats:
         return self.column_s + self.slope_s
 
+    @property
+    def nearest_level(self) -> int:
+        return int(np.abs(self.levels_m - self.end[2]).argmin())
+
     def extra_steps(self, step_s: float) -> Ints:
         """For each level, the steps that the gate takes beyond the quickest level's."""
         spans_s = self.spans_s

@@ -37,6 +37,9 @@ class Lattice(NamedTuple):
     # [level]: the steps that those ways take beyond the quickest one's.
     take_off_steps: Ints
     landing_steps: Ints
+    # [level]: the voxel-steps that they hold.
+    take_off_voxels: Ints
+    landing_voxels: Ints
     levels_m: Floats
     # [level entered, level left]: the layers that a visit holds; 0 if it is too steep (eq. 19).
     layers_held: Ints

@@ -128,9 +128,10 @@ class Layout:
         times_s += self.hops[self.goal] * step_s
         may_land = gates.free_landings(setting, self.exit, times_s, stay_s)
         layers = self._layers_between()
+        held = self._layers_held(layers)
         if (most := flight.tuning.max_layers_per_cell) is not None:
-            may_take_off &= layers[self.entry.spans_s.argmin()] <= most
-            may_land &= layers[self.exit.spans_s.argmin()] <= most
+            may_take_off &= layers[self.entry.nearest_level] <= most
+            may_land &= layers[self.exit.nearest_level] <= most
         return Lattice(
             canvas.neighbours,
             self.start,
@@ -142,8 +143,10 @@ class Layout:
             may_land,
             self.entry.extra_steps(step_s),
             self.exit.extra_steps(step_s),
+            self._gate_voxels(self.entry, held, layers),
+            self._gate_voxels(self.exit, held, layers),
             self.levels_m,
-            self._layers_held(layers),
+            held,
             self.limits_m,
             self._offsets(),
             hovers(flight.aircraft)
@@ -195,6 +198,11 @@ class Layout:
             allowed &= layers_between <= flight.tuning.max_layers_per_cell
         held: Ints = (np.maximum(top - bottom, 1) * allowed).astype(np.int64)
         return held
+
+    def _gate_voxels(self, gate: Gate, held: Ints, layers_between: Ints) -> Ints:
+        steps = gate.extra_steps(self.step_s) + 1
+        voxels: Ints = held.diagonal() * steps + layers_between[gate.nearest_level] - 1
+        return voxels
 
     def _offsets(self) -> Ints:
         """Each cell's distance from the direct line, in thirds of an edge."""

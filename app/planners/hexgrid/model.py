@@ -14,7 +14,7 @@ from app.planners.hexgrid.sweep import COST, FROM_LEVEL, FROM_PLACE, STEP, TO_LE
 # Presolve takes longer than the search on a model with fewer variables than this.
 _WORTH_PRESOLVING = 40
 # In CP-SAT's deterministic seconds, so that a busy machine gives the same answers.
-_MOST_WORK = 0.5
+_MOST_WORK = 0.1
 
 
 class SolverFailed(Exception):
@@ -86,11 +86,16 @@ def _cells(lattice: Lattice, arcs: Ints) -> Ints:
     return np.where(arcs[:, TO_PLACE] == NOWHERE, lattice.goal, arcs[:, TO_PLACE] // SIDES)
 
 
+class _Model(cp_model.CpModel):
+    def _add_pre_pep8_methods(self) -> None:
+        """Skip the old method names, which take longer to add than a small model takes to solve."""
+
+
 class _Program:
     """Arcs that follow one another with no choice between them share one variable."""
 
     def __init__(self, arcs: Ints) -> None:
-        self.model = cp_model.CpModel()
+        self.model = _Model()
         self.variables: list[cp_model.IntVar] = []
         into: dict[tuple[int, int, int], list[int]] = defaultdict(list)
         out_of: dict[tuple[int, int, int], list[int]] = defaultdict(list)

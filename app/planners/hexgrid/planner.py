@@ -1,10 +1,11 @@
-"""One flight from request to plan: bound it by the direct line, then search ever wider canvases."""
+"""One flight from request to plan: ever wider canvases, with the direct line to beat."""
 
 import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
+from functools import cached_property
+from itertools import chain, islice
 
 from app.airspace.altitudes import AltitudeRange
 from app.airspace.arrays import Floats
@@ -17,12 +18,13 @@ from app.airspace.voxels import Voxels
 from app.planners.flight import Aircraft, Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.flyable import breach
 from app.planners.hexgrid.canvas import Canvas
-from app.planners.hexgrid.direct import column_wait_s, plain_flights
+from app.planners.hexgrid.direct import column_wait_s, origin_is_taken, plain_flights
+from app.planners.hexgrid.gates import hovers
 from app.planners.hexgrid.guide import guides
 from app.planners.hexgrid.model import SolverFailed
 from app.planners.hexgrid.routes import search_canvas
 from app.planners.impossible import impossibility, unflyable
-from app.planners.sspp.cruise import allowed_delays_s, soonest_allowed, soonest_clear
+from app.planners.sspp.cruise import soonest_allowed, soonest_clear
 
 THICKNESSES = (2, 4, 8, 16)
 _MOST_CELLS = 40_000
@@ -53,46 +55,63 @@ class _Search:
 
     def __init__(self, flight: Flight, snapshot: Snapshot, time_limit_s: float) -> None:
         self._deadline_s, self._time_limit_s = time.monotonic() + time_limit_s, time_limit_s
-        self._flight, self._snapshot = flight, snapshot
+        # The second leaves out the part of the wait on the ground that cannot be avoided.
+        self._asked = self._flight = flight
+        self._snapshot = snapshot
         self._best: Trajectory | None = None
-        self._plain = plain_flights(flight, snapshot.grid)
-        self._direct = next(self._plain, None)
-        self._unhindered_s = (
-            distance_m(flight.origin, flight.destination) / flight.aircraft.cruise_speed_mps
-            if self._direct is None
-            else self._direct.duration_s
-        )
-        if self._direct is not None:
-            self._wait(allowed_delays_s(flight, self._direct)[0])
-        self._soonest_s = self._flight.departure_s + self._unhindered_s
+        self._proven, self._tried_direct, self._thickness = False, False, 0
 
     def run(self) -> Plan | NoPlan:
-        self._consider([self._direct] if self._direct else [])
-        if self._best is None and (refusal := self._hopeless()):
-            return refusal
-        paths = guides(self._flight, self._snapshot, self._unhindered_s)
-        if not paths and self._best is None:
+        flight, snapshot = self._flight, self._snapshot
+        if origin_is_taken(flight, snapshot) and self._blocked_end:
+            return self._blocked_end
+        if self._direct:
+            self._wait_until(soonest_allowed(flight, self._direct[0]).start_s)
+        # The lattice suits these flights badly, so the direct line goes first and wins a tie.
+        if flight.altitudes.terrain is not None or not hovers(flight.aircraft):
+            self._to_beat_s()
+        paths = guides(self._flight, snapshot, self._unhindered_s)
+        if not paths:
             return _no_route("No-fly zones close every way from the origin to the destination.")
-        proven, thickness = self._search_canvases(paths)
-        if self._late_s > _TIE_S:
-            self._consider(self._plain)
+        self._search_canvases(paths)
         if self._best is None:
             self._consider(chain.from_iterable(map(self._along, paths[1:])))
-            proven = False
-        if self._best is not None:
-            return Plan(self._best, PlannerName.CP_SAT.value, proven or self._late_s <= _TIE_S)
-        if time.monotonic() >= self._deadline_s:
-            return _timed_out(self._time_limit_s)
-        return self._refusal(thickness)
+            self._proven = False
+        if self._best is None:
+            return self._refusal()
+        return Plan(self._best, PlannerName.CP_SAT.value, self._proven or self._late_s <= _TIE_S)
+
+    @cached_property
+    def _direct(self) -> list[Trajectory]:
+        """The flight as it is in an empty sky, unless the ground rules that out."""
+        return list(islice(plain_flights(self._asked, self._snapshot.grid), 1))
+
+    @cached_property
+    def _unhindered_s(self) -> float:
+        flight = self._asked
+        if self._direct:
+            return self._direct[0].duration_s
+        return distance_m(flight.origin, flight.destination) / flight.aircraft.cruise_speed_mps
 
     @property
     def _late_s(self) -> float:
-        return math.inf if self._best is None else self._best.end_s - self._soonest_s
+        """How far the best so far is behind a flight that leaves as soon as it can, unhindered."""
+        soonest_s = self._flight.departure_s + self._unhindered_s
+        return math.inf if self._best is None else self._best.end_s - soonest_s
 
-    def _wait(self, delay_s: float) -> None:
+    def _to_beat_s(self) -> float:
+        if not self._tried_direct:
+            self._tried_direct = True
+            self._consider(self._direct)
+        return math.inf if self._best is None else self._best.end_s
+
+    def _out_of_time(self) -> bool:
+        return time.monotonic() >= self._deadline_s
+
+    def _wait_until(self, departure_s: float) -> None:
         """Start the lattice later, where no earlier departure could work."""
         flight = self._flight
-        if (delay_s := min(delay_s, flight.max_departure_delay_s)) > 0:
+        if (delay_s := min(departure_s - flight.departure_s, flight.max_departure_delay_s)) > 0:
             self._flight = replace(
                 flight,
                 departure_s=flight.departure_s + delay_s,
@@ -106,7 +125,7 @@ class _Search:
             clear = soonest_clear(self._flight, on_time, self._snapshot)
             if clear is not None and breach(self._flight, clear) is None:
                 self._keep(clear)
-            if self._late_s <= _TIE_S or time.monotonic() >= self._deadline_s:
+            if self._late_s <= _TIE_S or self._out_of_time():
                 return
 
     def _keep(self, trajectory: Trajectory) -> None:
@@ -118,62 +137,82 @@ class _Search:
         turns = list(map(Point, lat.tolist(), lng.tolist()))
         return plain_flights(self._flight, self._snapshot.grid, turns)
 
-    def _hopeless(self) -> NoPlan | None:
+    @cached_property
+    def _blocked_end(self) -> NoPlan | None:
+        """Why the flight cannot take off or land at all. Also skips the wait for its take-off."""
         flight, snapshot = self._flight, self._snapshot
-        if fault := impossibility(flight):
-            return unflyable(fault)
         most_s = flight.max_departure_delay_s
         wait_s = column_wait_s(
             flight, snapshot, flight.origin, landing=False, from_s=flight.departure_s, most_s=most_s
         )
         if wait_s is None:
             return _no_route("The airspace at the origin is taken at every allowed departure time.")
-        self._wait(wait_s)
-        soonest_s = self._soonest_s + wait_s
-        landing_wait_s = column_wait_s(
+        self._wait_until(flight.departure_s + wait_s)
+        flying_s = distance_m(flight.origin, flight.destination) / flight.aircraft.max_speed_mps
+        soonest_s = self._flight.departure_s + flying_s
+        wait_s = column_wait_s(
             flight, snapshot, flight.destination, landing=True, from_s=soonest_s, most_s=math.inf
         )
-        if landing_wait_s is None:
+        if wait_s is None:
             return _no_route("The airspace at the destination is taken whenever it can be reached.")
         return None
 
-    def _search_canvases(self, paths: list[Floats]) -> tuple[bool, int]:
-        """Whether the best so far is proven on the last canvas, and that canvas's thickness."""
+    def _search_canvases(self, paths: list[Floats]) -> None:
         snapshot, given = self._snapshot, self._flight.tuning.thickness
-        proven, thickness = False, 0
-        for thickness in ((given,) if given else THICKNESSES) if paths else ():
+        for thickness in (given,) if given else THICKNESSES:
             canvas = Canvas.along(paths, thickness, snapshot.plane, snapshot.grid)
-            late_s = self._late_s + self._soonest_s - self._flight.departure_s - self._unhindered_s
-            trajectory, proven = search_canvas(
+            trajectory, self._proven = search_canvas(
                 self._flight,
                 snapshot,
                 canvas,
                 unhindered_s=self._unhindered_s,
-                to_beat_s=late_s,
+                to_beat_s=self._to_beat_s,
                 deadline_s=self._deadline_s,
             )
             if trajectory is not None:
                 self._keep(trajectory)
-            # A wider canvas is worth its time only while the flight is very late, or has no way.
-            if self._late_s <= self._unhindered_s or time.monotonic() >= self._deadline_s:
+            if not self._thickness:
+                self._try_direct_lines()
+            self._thickness = thickness
+            if not self._worth_widening(canvas):
                 break
-            if (
-                2 * len(canvas.cells) > _MOST_CELLS
-                or not snapshot.scope.includes(canvas.fringe).any()
-            ):
-                break
-        return proven, thickness
 
-    def _refusal(self, thickness: int) -> NoPlan:
-        flight = self._flight
-        if self._direct and (fault := breach(flight, soonest_allowed(flight, self._direct))):
+    def _try_direct_lines(self) -> None:
+        """They are exact, and so may get through where the lattice is too cautious."""
+        if self._late_s > _TIE_S:
+            self._to_beat_s()
+        if self._late_s > _TIE_S:
+            self._consider(islice(plain_flights(self._asked, self._snapshot.grid), 1, None))
+
+    def _worth_widening(self, canvas: Canvas) -> bool:
+        """Only while the flight has no way, or one that takes over twice as long as it should."""
+        if self._late_s <= self._unhindered_s or self._out_of_time():
+            return False
+        if self._best is None and (self._blocked_end or impossibility(self._flight)):
+            return False
+        beyond_is_known = self._snapshot.scope.includes(canvas.rim).any()
+        return bool(beyond_is_known) and 2 * len(canvas.cells) <= _MOST_CELLS
+
+    def _refusal(self) -> NoPlan:
+        flight = self._asked
+        if fault := impossibility(flight):
+            return unflyable(fault)
+        if self._blocked_end:
+            return self._blocked_end
+        if self._out_of_time():
+            return _timed_out(self._time_limit_s)
+        if self._direct and (fault := breach(flight, soonest_allowed(flight, self._direct[0]))):
             return NoPlan(Failure.UNFLYABLE, f"No route was found, and flown direct, {fault}.")
-        named = ("max_altitude_changes", "max_hover_s", "max_flight_time_s")
-        limits = [name for name in named if getattr(flight, name) is not None]
-        within = ", ".join(["the horizon", *limits])
+        named = (
+            "max_departure_delay_s",
+            "max_altitude_changes",
+            "max_hover_s",
+            "max_flight_time_s",
+        )
+        limits = ", ".join(name for name in named if getattr(flight, name) is not None)
         return _no_route(
-            f"No free route was found on a canvas of thickness {thickness}, "
-            f"within {within} and max_departure_delay_s."
+            f"No free route was found on a canvas of thickness {self._thickness}, "
+            f"within {limits} and horizon_factor."
         )
 
 

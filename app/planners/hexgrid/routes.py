@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,15 +43,14 @@ def search_canvas(
     canvas: Canvas,
     *,
     unhindered_s: float,
-    to_beat_s: float,
+    to_beat_s: Callable[[], float],
     deadline_s: float,
 ) -> Result:
-    """Looks for routes no later than one that arrives `to_beat_s` behind the unhindered flight."""
+    """`to_beat_s` gives the arrival past which no route is wanted, if none is found at once."""
     layout = whole = Layout.of(flight, snapshot, canvas)
     if layout.hops[layout.goal] >= len(canvas.cells):
         return Result(None, True)
-    most_rows = _most_rows(layout, unhindered_s, to_beat_s)
-    rows, proven = min(_FIRST_ROWS, most_rows), True
+    rows, proven = min(_FIRST_ROWS, _most_rows(layout, unhindered_s, math.inf)), True
     while time.monotonic() < deadline_s:
         most_levels = _MOST_NODES // (len(canvas.cells) * SIDES * rows)
         if most_levels < len(whole.levels_m):
@@ -58,7 +58,8 @@ def search_canvas(
                 break
             layout, proven = Layout.of(flight, snapshot, canvas, most_levels), False
         result = _search_lattice(layout, rows, unhindered_s, deadline_s)
-        if result.trajectory is not None or rows >= most_rows:
+        most_rows = 0 if result.trajectory else _most_rows(layout, unhindered_s, to_beat_s())
+        if rows >= most_rows:
             return Result(result.trajectory, proven and result.proven)
         rows = min(4 * rows, most_rows)
     return Result(None, False)
@@ -77,12 +78,11 @@ def _horizon_steps(layout: Layout, unhindered_s: float) -> int:
 
 def _most_rows(layout: Layout, unhindered_s: float, to_beat_s: float) -> int:
     flight, step_s = layout.flight, layout.step_s
+    late_s = min(to_beat_s, latest_arrival_s(flight)) - flight.departure_s - unhindered_s
     last_step = min(
         flight.max_departure_delay_s / step_s + _horizon_steps(layout, unhindered_s),
         (layout.snapshot.scope.end_s - layout.first_s) / step_s,
-        to_beat_s / step_s + _unhindered_steps(layout, unhindered_s),
-        (latest_arrival_s(flight) - flight.departure_s - unhindered_s) / step_s
-        + _unhindered_steps(layout, unhindered_s),
+        late_s / step_s + _unhindered_steps(layout, unhindered_s),
     )
     return max(math.ceil(last_step) - int(layout.hops[layout.goal]), 1) + 1
 

@@ -49,6 +49,8 @@ def best_route(
             return Found(None, True)
         likely = _first_route(arcs) if best is None else best
         if index == 1:
+            if _overspends(lattice, ways, budgets):
+                return Found(None, True)
             frugal = list(_frugal_arcs(lattice, ways, prices, budgets, deadline_s))
         if index:
             arcs = np.unique(np.vstack([arcs, likely, *frugal]), axis=0)
@@ -69,6 +71,20 @@ def _cost(route: Ints | None) -> int:
 
 def _first_route(arcs: Ints) -> Ints:
     return arcs[: int(np.argmax(arcs[:, FROM_PLACE] == NOWHERE)) + 1]
+
+
+def _overspends(lattice: Lattice, ways: Ints, budgets: Budgets) -> bool:
+    """Whether even the route that spares a budget most exceeds it."""
+    nothing = Prices(0, 0, 0, 0)
+    counters = (
+        (budgets.flight_steps, nothing._replace(airborne=1)),
+        (budgets.hover_steps, nothing._replace(hover=1)),
+    )
+    return any(
+        best_arcs(lattice, ways, unit, sweep(lattice, ways, unit), 0)[1] > most
+        for most, unit in counters
+        if most is not None
+    )
 
 
 def _frugal_arcs(

@@ -15,8 +15,8 @@ from app.airspace.geodesy import EARTH_RADIUS_M
 from app.airspace.grid import LONGEST_EDGE_RATIO, cell_boundaries, cell_centres, disk
 from app.airspace.snapshot import Snapshot
 from app.airspace.voxels import Voxels
-from app.planners.hexgrid.canvas import Canvas
 from app.planners.compiled import compiled
+from app.planners.hexgrid.canvas import Canvas
 
 _EVERYTHING = (-math.inf, math.inf, -math.inf, math.inf)
 

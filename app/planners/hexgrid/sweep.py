@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.airspace.arrays import Ints
+from app.airspace.arrays import Bools, Floats, Ints
 from app.planners.compiled import compiled
 from app.planners.hexgrid.lattice import CENTRE, NOWHERE, SIDES, Lattice
 
@@ -36,12 +36,13 @@ class Prices(NamedTuple):
 def prices_for(lattice: Lattice) -> Prices:
     """Arrival outweighs any amount of airspace, and airspace any of the preferences."""
     _, rows, levels = lattice.free.shape
-    steps = int(lattice.hops[lattice.goal] + rows + lattice.take_off_steps.max())
+    steps = int(lattice.hops[lattice.goal]) + rows + 1
     move = int(lattice.offset.max()) + 1
     height = 2 * move
     voxel = height * levels * steps
-    most_layers = int(lattice.layers_held.max()) + 1
-    return Prices(voxel * most_layers * (steps + levels), voxel, height, move)
+    most_layers = int(lattice.layers_held.max())
+    gates = int(lattice.take_off_voxels.max() + lattice.landing_voxels.max())
+    return Prices(voxel * (most_layers * steps + gates), voxel, height, move)
 
 
 @compiled
@@ -76,89 +77,88 @@ def sweep(lattice: Lattice, ways: Ints, prices: Prices) -> Ints:
         for level in range(levels):
             if lattice.may_take_off[row, level]:
                 costs[lattice.start * SIDES, row, level] = _take_off_cost(lattice, prices, level)
-    entering = np.empty(levels, dtype=np.int64)
     for step in range(1, last_step):
-        for cell in range(cells):
-            if hops[cell] <= step <= last_step - lattice.hops_left[cell]:
-                _sweep_cell(lattice, ways, prices, costs, step, cell, entering)
+        due = np.flatnonzero((hops <= step) & (step <= last_step - lattice.hops_left))
+        _sweep_step(lattice, ways, prices, costs, step, due)
     return costs
 
 
 @compiled
-def _sweep_cell(
-    lattice: Lattice, ways: Ints, prices: Prices, costs: Ints, step: int, cell: int, entering: Ints
+def _sweep_step(
+    lattice: Lattice, ways: Ints, prices: Prices, costs: Ints, step: int, cells: Ints
 ) -> None:
-    row, levels = step - lattice.hops[cell], len(entering)
-    for place in range(cell * SIDES, (cell + 1) * SIDES):
-        entering[:] = UNREACHED
+    # Taken out of the tuple once: inside the loops that would cost more than the work itself.
+    hops, free, held, offset = lattice.hops, lattice.free, lattice.layers_held, lattice.offset
+    levels_m, limits_m = lattice.levels_m, lattice.limits_m
+    entering = np.full(len(levels_m), UNREACHED, dtype=np.int64)
+    for place in (cells[:, None] * SIDES + np.arange(SIDES)).ravel():
+        cell = place // SIDES
         for way in range(SIDES + 1):
             before = ways[place, way]
             if before == NOWHERE:
                 break
-            for level in range(levels):
-                entering[level] = min(
-                    entering[level], _entry_cost(lattice, prices, costs, step, before, place, level)
-                )
-        for level in range(levels):
-            if entering[level] < UNREACHED:
-                lowest, highest = _climbable(lattice, cell, row, level)
-                for left in range(lowest, highest + 1):
-                    cost = entering[level] + _visit_cost(lattice, prices, cell, level, left)
-                    costs[place, row, left] = min(costs[place, row, left], cost)
+            row, side = step - 1 - hops[before // SIDES], _side_crossed(before, place)
+            for level in range(len(levels_m) if 0 <= row < costs.shape[1] else 0):
+                cost = costs[before, row, level] + _move_cost(prices, before, place)
+                if cost < entering[level] and _within(limits_m, cell, side, levels_m[level]):
+                    entering[level] = cost
+        row = step - hops[cell]
+        for level in range(len(levels_m)):
+            entered, entering[level] = entering[level], UNREACHED
+            lowest, highest = (
+                _climbable(free, held, cell, row, level) if entered < UNREACHED else (1, 0)
+            )
+            for left in range(lowest, highest + 1):
+                cost = entered + offset[cell] + _visit_cost(prices, held[level, left], level, left)
+                middle_m = (levels_m[level] + levels_m[left]) / 2
+                if cost < costs[place, row, left] and _within(limits_m, cell, CENTRE, middle_m):
+                    costs[place, row, left] = cost
 
 
 @compiled
-def _entry_cost(
-    lattice: Lattice, prices: Prices, costs: Ints, step: int, before: int, place: int, level: int
-) -> int:
-    """The least cost of beginning a step at this place and level, coming from the other."""
-    row = step - 1 - lattice.hops[before // SIDES]
-    if not 0 <= row < costs.shape[1] or costs[before, row, level] == UNREACHED:
-        return UNREACHED
-    cell, side = place // SIDES, CENTRE if before == place else place % SIDES
-    alt_m = lattice.levels_m[level]
-    if not lattice.limits_m[cell, side, 0] <= alt_m <= lattice.limits_m[cell, side, 1]:
-        return UNREACHED
-    return int(costs[before, row, level] + (prices.hover if before == place else prices.move))
+def _side_crossed(before: int, place: int) -> int:
+    return CENTRE if before == place else place % SIDES
 
 
 @compiled
-def _climbable(lattice: Lattice, cell: int, row: int, level: int) -> tuple[int, int]:
+def _within(limits_m: Floats, cell: int, side: int, alt_m: float) -> bool:
+    return bool((limits_m[cell, side, 0] <= alt_m) & (alt_m <= limits_m[cell, side, 1]))
+
+
+@compiled
+def _climbable(free: Bools, held: Ints, cell: int, row: int, level: int) -> tuple[int, int]:
     """The unbroken block of free levels that one visit can join to this one (eq. 10 to 12)."""
-    free, held = lattice.free, lattice.layers_held
-    if not free[cell, row, level]:
-        return level, level - 1
-    lowest = highest = level
-    while lowest > 0 and free[cell, row, lowest - 1] and held[level, lowest - 1]:
+    lowest, highest = level + 1, level - 1
+    while lowest > 0 and free[cell, row, lowest - 1] & (held[level, lowest - 1] > 0):
         lowest -= 1
-    while highest + 1 < len(held) and free[cell, row, highest + 1] and held[level, highest + 1]:
+    while highest + 1 < len(held) and free[cell, row, highest + 1] & (held[level, highest + 1] > 0):
         highest += 1
     return lowest, highest
 
 
 @compiled
-def _visit_cost(lattice: Lattice, prices: Prices, cell: int, entered: int, left: int) -> int:
-    """Large enough to rule the visit out, and small enough to add to, if it breaks a limit."""
-    middle_m = (lattice.levels_m[entered] + lattice.levels_m[left]) / 2
-    if not lattice.limits_m[cell, CENTRE, 0] <= middle_m <= lattice.limits_m[cell, CENTRE, 1]:
-        return UNREACHED
-    cost = prices.voxel * lattice.layers_held[entered, left] + prices.height * left
-    return int(cost + lattice.offset[cell] + prices.airborne + prices.climb * (entered != left))
+def _move_cost(prices: Prices, before: int, place: int) -> int:
+    return prices.airborne + (prices.hover if before == place else prices.move)
 
 
 @compiled
-def _gate_cost(lattice: Lattice, prices: Prices, steps: Ints, level: int) -> int:
-    held = lattice.layers_held[level, level] * (steps[level] + 1)
-    return int(prices.voxel * held + prices.height * level + prices.airborne * steps[level])
+def _visit_cost(prices: Prices, layers: int, entered: int, left: int) -> int:
+    return prices.voxel * layers + prices.height * left + prices.climb * (entered != left)
+
+
+@compiled
+def _gate_cost(prices: Prices, voxels: int, steps: int, level: int) -> int:
+    return prices.voxel * voxels + prices.height * level + prices.airborne * steps
 
 
 @compiled
 def _take_off_cost(lattice: Lattice, prices: Prices, level: int) -> int:
-    return _gate_cost(lattice, prices, lattice.take_off_steps, level)
+    return _gate_cost(prices, lattice.take_off_voxels[level], lattice.take_off_steps[level], level)
 
 
-# Queued arcs: the best route through one, then the columns STEP to TO_LEVEL, then its own cost.
-Queue = list[tuple[int, int, int, int, int, int, int]]
+# A queued arc: the best route's cost through it, the columns STEP to TO_LEVEL, and its own cost.
+Arc = tuple[int, int, int, int, int, int, int]
+Queue = list[Arc]
 
 
 @compiled
@@ -201,17 +201,11 @@ def _landings(lattice: Lattice, ways: Ints, prices: Prices, costs: Ints) -> Queu
             lateness = row + lattice.landing_steps[level]
             if not lattice.may_land[row, level] or lateness >= rows:
                 continue
-            own = _gate_cost(lattice, prices, lattice.landing_steps, level) + prices.airborne
-            own += prices.arrival * lateness
+            voxels, steps = lattice.landing_voxels[level], lattice.landing_steps[level]
+            own = _gate_cost(prices, voxels, steps, level) + prices.arrival * lateness
             for place in range(lattice.goal * SIDES, (lattice.goal + 1) * SIDES):
-                for before in ways[place]:
-                    if before == NOWHERE:
-                        break
-                    entry = _entry_cost(lattice, prices, costs, step, before, place, level)
-                    if entry < UNREACHED:
-                        cost = own + (prices.hover if before == place else prices.move)
-                        arc = entry + own, step, before, level, NOWHERE, level, cost
-                        heapq.heappush(queue, arc)
+                arc = 0, step, NOWHERE, level, NOWHERE, level, own
+                _queue_ways_in(lattice, ways, prices, costs, queue, place, arc)
     return queue
 
 
@@ -233,14 +227,28 @@ def _queue_arcs_into(
     if cell == lattice.start and lattice.may_take_off[row, left]:
         cost = _take_off_cost(lattice, prices, left)
         heapq.heappush(queue, (onward + cost, step, NOWHERE, left, place, left, cost))
-    lowest, highest = _climbable(lattice, cell, row, left)
+    lowest, highest = _climbable(lattice.free, lattice.layers_held, cell, row, left)
     for entered in range(lowest, highest + 1):
-        own = _visit_cost(lattice, prices, cell, entered, left)
-        for before in ways[place]:
-            if before == NOWHERE or own == UNREACHED:
-                break
-            entry = _entry_cost(lattice, prices, costs, step, before, place, entered)
-            if entry < UNREACHED:
-                cost = own + (prices.hover if before == place else prices.move)
-                arc = onward + own + entry, step, before, entered, place, left, cost
-                heapq.heappush(queue, arc)
+        middle_m = (lattice.levels_m[entered] + lattice.levels_m[left]) / 2
+        if _within(lattice.limits_m, cell, CENTRE, middle_m):
+            layers = lattice.layers_held[entered, left]
+            own = lattice.offset[cell] + _visit_cost(prices, layers, entered, left)
+            arc = onward, step, NOWHERE, entered, place, left, own
+            _queue_ways_in(lattice, ways, prices, costs, queue, place, arc)
+
+
+@compiled
+def _queue_ways_in(
+    lattice: Lattice, ways: Ints, prices: Prices, costs: Ints, queue: Queue, place: int, visit: Arc
+) -> None:
+    """Complete an arc that has no beginning yet, once for each place that it can come from."""
+    onward, step, _, entered, to_place, left, own = visit
+    hops, limits_m, alt_m = lattice.hops, lattice.limits_m, lattice.levels_m[entered]
+    for before in ways[place]:
+        if before == NOWHERE:
+            break
+        row, cost = step - 1 - hops[before // SIDES], own + _move_cost(prices, before, place)
+        reached = 0 <= row < costs.shape[1] and costs[before, row, entered] < UNREACHED
+        if reached and _within(limits_m, place // SIDES, _side_crossed(before, place), alt_m):
+            through = costs[before, row, entered] + cost + onward
+            heapq.heappush(queue, (through, step, before, entered, to_place, left, cost))
