@@ -1,16 +1,20 @@
 """Flies a MAVLink mission as ArduPilot and PX4 do, drawing its path."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 
 from app.airspace.altitudes import AltitudeReference
 from app.airspace.geodesy import Point, distance_m
 from app.airspace.volumes import LatLng
 from app.formats.routes.mavlink import (
+    DESTINATIONS,
     FRAME_REFERENCES,
+    LAST_NAVIGATION_COMMAND,
+    PATH_NEUTRAL,
+    PATH_UNKNOWN,
     Command,
     Item,
+    Mission,
     SpeedType,
     in_flight_order,
 )
@@ -18,43 +22,14 @@ from app.formats.routes.options import left_open
 from app.formats.routes.orbit import Orbit
 from app.formats.routes.path import Height, Path, above_home, checked_place
 
-# Cameras, gimbals, servos, payloads, markers, fences, and conditions that delay only those.
-_PATH_NEUTRAL = {
-    *(80, 112, 114, 115, 181, 182, 183, 184, 187, 188, 189, 191, 207, 211, 215, 216, 223, 260),
-    *(*range(195, 207), 214, 220, *range(521, 535), 600, 1000, 1001, *range(2000, 2011)),
-    *(*range(2500, 2512), 4501, *range(5000, 5006), 5100, 42600),
-}
-# Follow, orbit, arc, guided and scripted flight, mode changes: the path is not in the file.
-_PATH_UNKNOWN = {
-    *(23, 24, 25, 30, *range(32, 37), 81, 83, 92, 176, 186, 190, 192, 213, 252, 262),
-    *(30001, *range(31000, 31005), 42702, 42703),
-}
-_LAST_NAVIGATION_COMMAND = 95
-_DESTINATIONS = {command for command in Command if command < _LAST_NAVIGATION_COMMAND} - {
-    Command.RETURN_TO_LAUNCH,
-    Command.DELAY,
-}
 _DEFAULT_SPEED, _FORWARD_FLIGHT = -2, 4
 _USUAL_CLIMB_RATE_MPS = 3
 _SAME_SPOT_M = 10
 _WIDEST_RADIUS_M = 10_000
 
 
-@dataclass(frozen=True)
-class Mission:
-    """The speeds are a ground station's estimates, for legs with no speed commanded."""
-
-    items: Sequence[Item]
-    home: LatLng | None = None
-    home_amsl_m: float | None = None
-    airframe: str | None = None
-    px4: bool = False
-    hover_speed_mps: float | None = None
-    cruise_speed_mps: float | None = None
-
-
 def fly(mission: Mission, path: Path) -> None:
-    first = next((i.place for i in mission.items if i.command in _DESTINATIONS and i.place), None)
+    first = next((i.place for i in mission.items if i.command in DESTINATIONS and i.place), None)
     # Ground stations write 0 for an elevation that they could not look up.
     elevation = Height(mission.home_amsl_m, AltitudeReference.AMSL) if mission.home_amsl_m else None
     path.set_home(first, mission.home, elevation)
@@ -109,14 +84,14 @@ class _Autopilot:
                 break
             flown.add(id(item))
             self._path.line = item.line
-            if not item.continues and item.command in _DESTINATIONS:
+            if not item.continues and item.command in DESTINATIONS:
                 self._path.warn("Items without autocontinue are flown without waiting for you.")
             self._handlers.get(item.command, self._other)(item)
             if self._over:
                 break
         self._path.line = None
         unflown = [
-            i for i in self._mission.items if i.command in _DESTINATIONS and id(i) not in flown
+            i for i in self._mission.items if i.command in DESTINATIONS and id(i) not in flown
         ]
         if unflown:
             first = str(unflown[0]).lower()
@@ -125,10 +100,10 @@ class _Autopilot:
             )
 
     def _other(self, item: Item) -> None:
-        navigates = item.command < _LAST_NAVIGATION_COMMAND and item.place
-        if item.command in _PATH_NEUTRAL:
+        navigates = item.command < LAST_NAVIGATION_COMMAND and item.place
+        if item.command in PATH_NEUTRAL:
             return
-        if item.command in _PATH_UNKNOWN or navigates:
+        if item.command in PATH_UNKNOWN or navigates:
             fault = f"has command {item.command}, which flies a path that the file does not store"
             raise item.refused("unsupported_command", fault)
         self._path.warn(

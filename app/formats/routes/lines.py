@@ -1,7 +1,7 @@
 """What KML, GPX and GeoJSON share: lines that are drawn or recorded, and not commanded."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -97,14 +97,13 @@ def fly_chosen(lines: Sequence[Line], markers: Line, path: Path) -> None:
     route = _route(fixes, line.is_timed, path)
     path.set_home(fixes[0][:2])
     if path.home:
-        path.climb_to(Height(route[0].alt_m, reference))
+        path.climb_to(Height(fixes[0].alt_m or 0, reference))
     else:
         path.warn("A line has no take-off of its own. To add one, give home.")
     for waypoint in route:
-        path.speed_mps = waypoint.speed_mps
+        path.speed_mps = waypoint.speed_mps or path.speed_mps
         path.fly_to((waypoint.lat, waypoint.lng), Height(waypoint.alt_m, reference))
         path.hold(waypoint.hold_s)
-    path.speed_mps = None
 
 
 def _distinct(lines: Sequence[Line]) -> list[Line]:
@@ -163,7 +162,7 @@ def _with_heights(line: Line, path: Path) -> tuple[list[Fix], AltitudeReference]
     return line.fixes, reference
 
 
-def _route(fixes: list[Fix], timed: bool, path: Path) -> list[Waypoint]:
+def _route(fixes: list[Fix], timed: bool, path: Path) -> Iterable[Waypoint]:
     timed = timed and path.options.cruise_speed_mps is None
     if timed and not _times_advance(fixes):
         path.warn("The times do not advance, so they give no speeds.")

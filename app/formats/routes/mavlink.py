@@ -52,6 +52,22 @@ class SpeedType(IntEnum):
     DESCENT = 3
 
 
+# Cameras, gimbals, servos, payloads, markers, fences, and conditions that delay only those.
+PATH_NEUTRAL = {
+    *(80, 112, 114, 115, 181, 182, 183, 184, 187, 188, 189, 191, 207, 211, 215, 216, 223, 260),
+    *(*range(195, 207), 214, 220, *range(521, 535), 600, 1000, 1001, *range(2000, 2011)),
+    *(*range(2500, 2512), 4501, *range(5000, 5006), 5100, 42600),
+}
+# Follow, orbit, arc, guided and scripted flight, mode changes: the path is not in the file.
+PATH_UNKNOWN = {
+    *(23, 24, 25, 30, *range(32, 37), 81, 83, 92, 176, 186, 190, 192, 213, 252, 262),
+    *(30001, *range(31000, 31005), 42702, 42703),
+}
+LAST_NAVIGATION_COMMAND = 95
+DESTINATIONS = {command for command in Command if command < LAST_NAVIGATION_COMMAND} - {
+    Command.RETURN_TO_LAUNCH,
+    Command.DELAY,
+}
 # Each global frame has a twin for integer coordinates, which files write in degrees all the same.
 FRAME_REFERENCES = {
     **dict.fromkeys((0, 5), AltitudeReference.AMSL),
@@ -87,6 +103,19 @@ class Item:
 
     def refused(self, code: str, fault: str) -> UnreadableFile:
         return UnreadableFile(code, f"{self} {fault}.", self.line)
+
+
+@dataclass(frozen=True)
+class Mission:
+    """The speeds are a ground station's estimates, for legs with no speed commanded."""
+
+    items: Sequence[Item]
+    home: LatLng | None = None
+    home_amsl_m: float | None = None
+    airframe: str | None = None
+    px4: bool = False
+    hover_speed_mps: float | None = None
+    cruise_speed_mps: float | None = None
 
 
 def in_flight_order(items: Sequence[Item], options: RouteOptions) -> Iterator[Item]:

@@ -23,10 +23,12 @@ class Orbit:
 
     def turn(self, turns: float, to: Height | None = None) -> None:
         """Level, or in a spiral up or down to a height."""
+        # More than this are refused as too many points, and must not overflow first.
+        turns = min(turns, self._path.most_points)
         end = to or self._path.height
         rise_m = self._path.rise_m(self._path.height, end)
         chord_deg = 2 * math.degrees(math.acos(max(1 - _SAG_M / self._radius_m, 0)))
-        steps = math.ceil(360 * turns / min(chord_deg, _WIDEST_STEP_DEG))
+        steps = math.ceil(turns * math.ceil(360 / min(chord_deg, _WIDEST_STEP_DEG)))
         for left in reversed(range(steps)):
             self._bearing_deg += self._sense * 360 * turns / steps
             height = Height(end.alt_m - rise_m * left / steps, end.reference)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from app.formats.routes.autopilot import Mission, fly
-from app.formats.routes.mavlink import MAX_ITEMS, Item
+from app.formats.routes.autopilot import fly
+from app.formats.routes.mavlink import MAX_ITEMS, Item, Mission
 from app.formats.routes.members import listed, member
 from app.formats.routes.path import Path, checked_place
 from app.formats.routes.plan_patterns import landing_pattern, structure_scan

@@ -23,6 +23,7 @@ from app.formats.text import (
 
 _FORMATS = "QGC .plan, QGC WPL 110, KML, KMZ, DJI WPML, GPX, Litchi CSV and GeoJSON"
 _HEADER_WITHIN = 10_000
+_MOST_LINES = 1_000_000
 
 
 def read_route(data: bytes, options: RouteOptions, earth: Earth, most_points: int) -> Path:
@@ -31,12 +32,19 @@ def read_route(data: bytes, options: RouteOptions, earth: Earth, most_points: in
     if is_archive(data):
         _read_archive(Archive(data), path)
     else:
-        _read_text(decode(data, path.warnings), path)
+        _read_text(_decoded(data, path), path)
     if len(path.points) < 2:
         raise UnreadableFile("no_route", "The file holds no flight: it has fewer than two points.")
     path.finish()
     path.flag_heights_below_home()
     return path
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    text = decode(data, path.warnings)
+    if text.count("\n") > _MOST_LINES:
+        raise UnreadableFile("too_large", f"The file has more than {_MOST_LINES} lines.")
+    return text
 
 
 def _read_text(text: str, path: Path) -> None:
@@ -81,7 +89,7 @@ def _read_archive(archive: Archive, path: Path) -> None:
         return [name for name in archive.names if name.lower().endswith(suffix)]
 
     def markup(name: str) -> Element:
-        return read_xml(decode(archive.read(name), path.warnings))
+        return read_xml(_decoded(archive.read(name), path))
 
     if waylines := ending(".wpml"):
         if len(waylines) > 1:

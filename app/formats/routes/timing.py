@@ -19,27 +19,26 @@ def steepest_mps(trajectory: Trajectory) -> float:
     return float((np.abs(np.diff(trajectory.alt_m)) / np.diff(trajectory.time_s)).max())
 
 
-def timed_route(trajectory: Trajectory, climb_rate_mps: float) -> list[Waypoint]:
+def timed_route(trajectory: Trajectory, climb_rate_mps: float) -> Iterator[Waypoint]:
     """Flown at this climb rate, which must suffice, the route keeps the trajectory's times.
 
     A leg straight up or down has no speed.
     """
-    start, *_ = rows = list(trajectory.rows())
-    route = [Waypoint(*start[:3])]
+    rows = list(trajectory.rows())
+    last = Waypoint(*rows[0][:3])
     for leg, length_m in enumerate(trajectory.leg_lengths_m.tolist()):
-        span_s = rows[leg + 1][3] - rows[leg][3]
-        if length_m >= SLOWEST_MPS * span_s and length_m > _SAME_PLACE_M:
-            route.append(Waypoint(*rows[leg + 1][:3], speed_mps=round(length_m / span_s, 4)))
+        end, span_s = Waypoint(*rows[leg + 1][:3]), rows[leg + 1][3] - rows[leg][3]
+        if length_m > max(SLOWEST_MPS * span_s, _SAME_PLACE_M):
+            yield last
+            last = replace(end, speed_mps=round(length_m / span_s, 4))
             continue
-        for stair in _stairs(
-            route[-1], Waypoint(*rows[leg + 1][:3]), length_m, span_s, climb_rate_mps
-        ):
-            last = route[-1]
+        for stair in _stairs(last, end, length_m, span_s, climb_rate_mps):
             if length_m <= _SAME_PLACE_M and abs(stair.alt_m - last.alt_m) <= _SAME_PLACE_M:
-                route[-1] = replace(last, hold_s=last.hold_s + stair.hold_s)
+                last = replace(last, hold_s=last.hold_s + stair.hold_s)
             else:
-                route.append(stair)
-    return route
+                yield last
+                last = stair
+    yield last
 
 
 def _stairs(

@@ -4,8 +4,8 @@ import math
 import re
 
 from app.airspace.altitudes import AltitudeReference
-from app.formats.routes.autopilot import Mission, fly
-from app.formats.routes.mavlink import FRAME_REFERENCES, MAX_ITEMS, Command, Item
+from app.formats.routes.autopilot import fly
+from app.formats.routes.mavlink import FRAME_REFERENCES, MAX_ITEMS, Command, Item, Mission
 from app.formats.routes.path import Path, checked_place
 from app.formats.text import UnreadableFile, read_number
 

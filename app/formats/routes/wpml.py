@@ -1,7 +1,8 @@
 """DJI's WPML: `waylines.wpml` is what is flown, and `template.kml` what it was made from."""
 
-from collections import defaultdict
 from dataclasses import dataclass
+
+import numpy as np
 
 from app.airspace.altitudes import AltitudeReference
 from app.airspace.volumes import LatLng
@@ -138,20 +139,18 @@ def _curves(placemark: Element) -> bool:
     return early or (bends and not _optional(placemark, "useStraightLine"))
 
 
-def _hovers_s(folder: Element, placemarks: list[Element]) -> dict[int, float]:
-    """By position in the wayline. A group of actions runs at every waypoint in its range."""
-    hovers_s: dict[int, float] = defaultdict(float)
+def _hovers_s(folder: Element, placemarks: list[Element]) -> list[float]:
+    """For each waypoint. A group of actions runs at every waypoint in its range."""
+    indices = np.array([_optional(placemark, "index") or 0 for placemark in placemarks])
+    hovers_s = np.zeros(len(placemarks))
     hovers_s[0] = sum(map(_hover_s, folder.all("startActionGroup")))
-    indices = [_optional(placemark, "index") or 0 for placemark in placemarks]
     for position, placemark in enumerate(placemarks):
         for group in placemark.all("actionGroup"):
-            if hover_s := _hover_s(group):
-                first = _optional(group, "actionGroupStartIndex") or 0
-                last = _optional(group, "actionGroupEndIndex") or 0
-                ranged = [n for n, index in enumerate(indices) if first <= index <= last]
-                for reached in ranged if last > first else [position]:
-                    hovers_s[reached] += hover_s
-    return hovers_s
+            first = _optional(group, "actionGroupStartIndex") or 0
+            last = _optional(group, "actionGroupEndIndex") or 0
+            reached = (first <= indices) & (indices <= last) if last > first else position
+            hovers_s[reached] += _hover_s(group)
+    return list(map(float, hovers_s))
 
 
 def _hover_s(group: Element) -> float:

@@ -73,7 +73,7 @@ def _speed(kind: SpeedType, speed_mps: float) -> Item:
 
 def _mission(export: Export) -> tuple[Waypoint, list[Item]]:
     """Home and the items. Altitudes are absolute, so they hold wherever the autopilot puts home."""
-    route = timed_route(export.above_sea_level, export.climb_rate_mps)
+    route = list(timed_route(export.above_sea_level, export.climb_rate_mps))
     items = enumerate(_items(export, route), 1)
     return route[0], [replace(item, number=number) for number, item in items]
 
