@@ -8,12 +8,15 @@ from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.errors import problem_response
+from app.api.routing import Json
 from app.services import limits
 from app.services.errors import Forbidden, Refusal, TooLarge, Unavailable
 
 _FILE_ROUTES = ("/v1/routes/parse", "/v1/constraints/import")
-# Probes must answer under overload, and an event stream is in flight for as long as it is open.
-_UNCOUNTED_ROUTES = ("/healthz", "/metrics", "/v1/events")
+# Probes must answer under overload, an event stream is in flight for as long as it is open, and
+# a filing in flight may itself be waiting for the F3548 routes.
+_UNCOUNTED_ROUTES = ("/healthz", "/metrics", "/v1/events", "/uss/", "/dss/")
+_F3548_ROUTES = ("/uss/", "/dss/", "/interuss/")
 
 
 def is_loopback(host: str | None) -> bool:
@@ -80,7 +83,7 @@ class InFlightLimit:
         self._app, self._room = app, most
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["path"] in _UNCOUNTED_ROUTES:
+        if scope["type"] != "http" or scope["path"].startswith(_UNCOUNTED_ROUTES):
             return await self._app(scope, receive, send)
         if not self._room:
             busy = Unavailable("overloaded", "Too many requests are in flight.")
@@ -93,4 +96,7 @@ class InFlightLimit:
 
 
 async def _refuse(refusal: Refusal, scope: Scope, receive: Receive, send: Send) -> None:
-    await problem_response(Request(scope), refusal)(scope, receive, send)
+    if scope["path"].startswith(_F3548_ROUTES):
+        await Json({"message": refusal.detail}, refusal.status)(scope, receive, send)
+    else:
+        await problem_response(Request(scope), refusal)(scope, receive, send)

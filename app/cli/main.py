@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import serving, tokens, upkeep
+from app.cli import batches, demo, flights, intents, serving, tokens, upkeep, zone_import
 
 cli = typer.Typer(
     help="Plan conflict-free drone flights and reserve their airspace.",
@@ -10,8 +10,8 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serving.commands, tokens.commands, upkeep.commands):
-    cli.add_typer(commands)
+for module in (flights, intents, batches, zone_import, serving, demo, tokens, upkeep):
+    cli.add_typer(module.commands)
 
 
 def main() -> None:

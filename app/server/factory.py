@@ -10,22 +10,37 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from app.api import constraints, events, intents, plans, queries, status, zone_imports
+from app.api import (
+    batches,
+    constraints,
+    events,
+    intents,
+    plans,
+    positions,
+    queries,
+    route_files,
+    status,
+    zone_imports,
+)
 from app.api.auth import Authenticator
 from app.api.errors import install_error_handlers
 from app.api.guards import BodyLimit, InFlightLimit, LocalOnly
 from app.api.schemas import Problem
 from app.api.throttling import PlanningQueue, RateLimit
+from app.astm import wiring as astm
 from app.dashboard import pages
 from app.server import monitoring
 from app.services.core import Core
-from app.services.planner_pool import when_parent_dies
+from app.services.planner_pool import PlannerPool, when_parent_dies
 from app.services.settings import Settings
 from app.store.database import Store
 
 _ROUTERS = (
     intents.router,
+    positions.router,
     plans.router,
+    batches.router,
+    route_files.router,
     zone_imports.router,
     constraints.router,
     queries.router,
@@ -66,7 +81,7 @@ def create_api() -> FastAPI:
     return app
 
 
-def create_app(settings: Settings, store: Store) -> FastAPI:
+def create_app(settings: Settings, store: Store, planners: PlannerPool | None = None) -> FastAPI:
     """The whole service, on a migrated store."""
     app = create_api()
     app.state.authenticator = Authenticator(settings)
@@ -74,7 +89,10 @@ def create_app(settings: Settings, store: Store) -> FastAPI:
     app.state.planning_queue = PlanningQueue(
         _TURNS_PER_PLANNER * settings.planner_processes, settings.planning_queue
     )
-    app.state.core = core = Core(settings, store)
+    link = astm.connect(settings, store)
+    app.state.core = core = Core(settings, store, link, planners=planners)
+    astm.install(app, core, link)
+    batches.install(app, core)
     events.install(app, core)
     pages.install(app, pages.DashboardSettings(), settings.authenticates)
     app.add_middleware(BodyLimit)

@@ -5,7 +5,7 @@ import signal
 import socket
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import TypeVar
 
@@ -15,8 +15,10 @@ from uvicorn.supervisors import Multiprocess
 
 from app.api.auth import Authenticator
 from app.api.guards import is_loopback
+from app.astm.settings import AstmSettings
 from app.dashboard.pages import DashboardSettings
 from app.server.logs import log_config
+from app.services.batches.requests import BatchSettings
 from app.services.datum import Datum, GeoidSettings
 from app.services.errors import describe_errors
 from app.services.settings import EnvironmentSettings, Settings
@@ -52,7 +54,13 @@ def migrated_database(settings: Settings) -> Iterator[str]:
         yield url
 
 
-def serve(settings: Settings, host: str, port: int, workers: int) -> None:
+def serve(
+    settings: Settings,
+    host: str,
+    port: int,
+    workers: int,
+    when_listening: Callable[[str], None] = lambda _: None,
+) -> None:
     """Returns after a signal to stop. Raises SetupFailed when it cannot start."""
     if not settings.authenticates and not is_loopback(host):
         raise SetupFailed(
@@ -60,8 +68,8 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         )
     # A bad file should stop the start, not each worker over and over.
     Authenticator(settings)
-    read_settings(DashboardSettings)
-    read_settings(GeoidSettings)
+    for kind in (AstmSettings, BatchSettings, DashboardSettings, GeoidSettings):
+        read_settings(kind)
     Datum.of(settings)
     # Uvicorn repeats the signal once it has drained; the database must still be stopped then.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
@@ -75,8 +83,9 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_folder
         # Each process has one job at a time, so NumPy's own threads would only compete.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        address = f"[{host}]" if ":" in host else host
-        print(f"Hexlane is on http://{address}:{listener.getsockname()[1]}", file=sys.stderr)
+        address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        print(f"Hexlane is on {address}", file=sys.stderr)
+        when_listening(address)
         if not settings.authenticates:
             print("No authentication is configured: loopback only, all scopes.", file=sys.stderr)
         config = uvicorn.Config(

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from app.planners import dispatch
 from app.services.admission import Admission
+from app.services.conformance import Conformance
 from app.services.constraints import Constraints
 from app.services.errors import Unavailable
 from app.services.federation import Federation
@@ -53,10 +54,12 @@ class Core:
             store, installation, self.admission, self.navigator, self.flights, clock
         )
         self.lifecycle = Lifecycle(store, self.grid, self.admission, clock)
+        self.conformance = Conformance(store, self.lifecycle, clock)
         self.constraints = Constraints(store, self.grid, clock)
         self.background: list[Background] = [
             self.planners,
             Periodic("ending expired intents", _EXPIRY_PAUSE_S, self.lifecycle.end_expired),
+            Periodic("watching stray flights", _EXPIRY_PAUSE_S, self.conformance.give_up_on_strays),
         ]
         if days := settings.retention_days:
             self.background.append(

@@ -9,6 +9,7 @@ from uuid import UUID
 import numpy as np
 import orjson
 import shapely
+from pydantic import BaseModel
 
 from app.airspace.conflicts import Claimant
 from app.airspace.geodesy import LocalPlane, leg_lengths_m
@@ -91,7 +92,7 @@ class Draft:
         )
 
 
-def digest(request: IntentRequest) -> str:
+def digest(request: BaseModel) -> str:
     written = request.model_dump(mode="json", exclude_unset=True)
     return hashlib.sha256(orjson.dumps(written, option=orjson.OPT_SORT_KEYS)).hexdigest()
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from uuid import UUID, uuid4
 
+from app.airspace.conflicts import Conflict
 from app.airspace.grid import Grid
 from app.airspace.intent import Intent, State
 from app.planners.flight import Failure, NoPlan
@@ -20,7 +21,7 @@ from app.services.lifecycle import own_intent
 from app.services.navigator import Navigator
 from app.services.requests import IntentRequest
 from app.services.views import problem_json
-from app.store import airspace, events, intents
+from app.store import events, intents
 from app.store.database import Store
 from app.store.events import Event, EventKind
 from app.store.schema import Installation
@@ -84,10 +85,9 @@ class Filing:
             intent = self._propose(draft, sky)
         except _NotPlanned as refused:
             raise self._explain(draft, refused.outcome) from None
-        if not draft.flight and (blocking := rejections.blocking(draft, intent.reservation, sky)):
-            raise rejections.explain_volumes(draft, blocking, sky, self._clock())
-        with self._store.transaction() as tx:
-            found = airspace.conflicts(tx, self._grid, intent.id, intent.reservation)
+        found = rejections.meeting(draft, intent.reservation, sky)
+        if blocking := [c for c in found if draft.claimant.is_blocked_by(c.holder)]:
+            raise self._explain_blocked(draft, blocking)
         return replace(intent, advisories=tuple(c for c in found if c.holder.restriction))
 
     def draft(
@@ -122,11 +122,7 @@ class Filing:
         except _NotPlanned as refused:
             refusal = self._explain(draft, refused.outcome)
         except Blocked as blocked:
-            if draft.flight:
-                refusal = self._explain(draft, NoPlan(Failure.NO_ROUTE, "It was taken just now."))
-            else:
-                sky, conflicts = self._admission.sky(), list(blocked.conflicts)
-                refusal = rejections.explain_volumes(draft, conflicts, sky, self._clock())
+            refusal = self._explain_blocked(draft, list(blocked.conflicts))
         self.record_refusal(draft, refusal)
         raise refusal
 
@@ -153,6 +149,11 @@ class Filing:
     def _explain(self, draft: Draft, outcome: NoPlan) -> Refusal:
         sky = self._admission.sky()
         return rejections.explain_flight(draft, outcome, self._navigator, sky, self._clock())
+
+    def _explain_blocked(self, draft: Draft, conflicts: list[Conflict]) -> Refusal:
+        if draft.flight:
+            return self._explain(draft, NoPlan(Failure.NO_ROUTE, "It was taken just now."))
+        return rejections.explain_volumes(draft, conflicts, self._admission.sky(), self._clock())
 
     def _without_a_gap(self, draft: Draft) -> Draft:
         """An aircraft in the air cannot wait on the ground for its new reservation to begin."""

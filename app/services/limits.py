@@ -18,6 +18,8 @@ MAX_WAYPOINTS = 2_000
 MAX_VIA = 20
 MAX_VOLUMES = 2_500
 MAX_VOLUME_DURATION_S = 30 * DAY_S
+MAX_BATCH_FLIGHTS = 1_000
+MAX_BATCH_FLIGHTS_ALL_OR_NOTHING = 250
 MAX_PRIORITY = 1_000_000
 MAX_BODY_BYTES = 4 * 2**20
 MAX_FILE_BYTES = 48 * 2**20
@@ -40,6 +42,8 @@ def published(grid: Grid) -> dict[str, float]:
         "max_volumes": MAX_VOLUMES,
         "max_vertices": MAX_VERTICES,
         "max_volume_duration_s": MAX_VOLUME_DURATION_S,
+        "max_batch_flights": MAX_BATCH_FLIGHTS,
+        "max_batch_flights_all_or_nothing": MAX_BATCH_FLIGHTS_ALL_OR_NOTHING,
         "max_body_bytes": MAX_BODY_BYTES,
         "max_file_bytes": MAX_FILE_BYTES,
     }

@@ -29,11 +29,16 @@ _DIRECT_SEARCH_S = DAY_S
 _MOST_VOLUME_SHIFTS = 25
 
 
-def blocking(draft: Draft, reservation: Reservation, sky: Sky) -> list[Conflict]:
+def meeting(draft: Draft, reservation: Reservation, sky: Sky) -> list[Conflict]:
+    """All that the reservation would overlap, whether or not it blocks."""
     if sky.federation:
         sky.federation.discover(reservation.volumes)
     with sky.store.transaction() as tx:
-        found = airspace.conflicts(tx, sky.grid, draft.id, reservation)
+        return airspace.conflicts(tx, sky.grid, draft.id, reservation)
+
+
+def blocking(draft: Draft, reservation: Reservation, sky: Sky) -> list[Conflict]:
+    found = meeting(draft, reservation, sky)
     return [conflict for conflict in found if draft.claimant.is_blocked_by(conflict.holder)]
 
 

@@ -11,7 +11,7 @@ from app.airspace.grid import Grid
 from app.airspace.instants import DAY_S, to_rfc3339
 from app.airspace.intent import Intent
 from app.airspace.voxels import Voxels
-from app.store import airspace, intents, upkeep, volumes
+from app.store import airspace, batches, intents, upkeep, volumes
 from app.store.database import Store, Transaction
 from app.store.schema import read_installation
 
@@ -39,10 +39,12 @@ def audit(store: Store, now_s: float) -> Audit:
 
 
 def forget_old(store: Store, retention_days: float, now_s: float) -> None:
-    forgotten = 1
+    before_s, forgotten = now_s - retention_days * DAY_S, 1
+    with store.transaction() as tx:
+        batches.forget(tx, before_s)
     while forgotten:
         with store.transaction() as tx:
-            forgotten = upkeep.forget(tx, now_s - retention_days * DAY_S, _AT_ONCE)
+            forgotten = upkeep.forget(tx, before_s, _AT_ONCE)
 
 
 def _holds_its_promise(tx: Transaction, intent: Intent) -> bool:

@@ -1,6 +1,7 @@
 """What filing would answer, and the other ways through that a flight has."""
 
 from app.formats.volume4d import Json
+from app.planners.solution_space import solution_space
 from app.services.admission import Admission
 from app.services.drafts import Draft
 from app.services.errors import Invalid
@@ -11,8 +12,6 @@ _TIME_LIMIT_S = 10
 
 
 def solution_space_of(draft: Draft, admission: Admission, pool: PlannerPool) -> Json:
-    from app.planners.solution_space import solution_space
-
     flight, sky = draft.flight, admission.sky()
     if flight is None or flight.route or flight.via:
         raise Invalid("no_solution_space", "Only a trip without via has a solution space.")
