@@ -47,7 +47,7 @@ class Frontier:
         self._nodes["parent"][0] = -1
         self._heap = np.empty(len(self._nodes), np.int64)
         self._node_count, self._open_count = 1, 0
-        self._objective = max(max_detour_m, 1e-3), float(weight)
+        self._objective = max(float(max_detour_m), 1e-3), float(weight)
 
     def worth_trying(
         self, node: int, seen: Bools, min_leg_m: float, max_waypoints: int

@@ -10,6 +10,7 @@ from enum import IntEnum
 from itertools import chain
 from typing import NamedTuple, Self
 
+import h3.api.basic_int as h3
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +18,9 @@ from numpy.typing import ArrayLike, NDArray
 from app.airspace.arrays import Bools, Floats, Ints, expand_ranges
 from app.airspace.cover import TICK_S
 from app.airspace.grid import (
+    LONGEST_EDGE_RATIO,
     SHORTEST_EDGE_RATIO,
+    average_edge_m,
     cell_boundaries,
     cell_centres,
     cell_tree,
@@ -26,6 +29,7 @@ from app.airspace.grid import (
 )
 from app.airspace.snapshot import Snapshot
 from app.planners.flight import Flight
+from app.planners.sspp.cruise import Cruise, levels_m
 from app.planners.sspp.field import Field
 from app.planners.sspp.intervals import Cells
 from app.planners.sspp.places import Places, to_places, to_xy
@@ -113,9 +117,9 @@ class _Survey:
             voxels.layer, voxels.layer, voxels.start_s, voxels.end_s, Cause.TRAFFIC
         )
         in_reach = self._in_reach(rows)
-        cells, index = np.unique(voxels.cell[in_reach], return_inverse=True)
-        near = shapely.contains_xy(self.field.surroundings, cell_centres(cells, self.field.plane))
-        return self._hexagons(cells[index[near[index]]], rows.where(in_reach).where(near[index]))
+        cells, rows = voxels.cell[in_reach], rows.where(in_reach)
+        met = self._may_be_met(cells, rows)
+        return self._hexagons(cells[met], rows.where(met))
 
     def volumes(self) -> Iterator[_Part]:
         """The cells that an outline passes through, then triangles for all within it."""
@@ -170,6 +174,31 @@ class _Survey:
         at_altitude = (rows.lower_m < highest_m) & (rows.upper_m > lowest_m)
         return at_altitude & (rows.end_s >= self.flight.departure_s)
 
+    def _may_be_met(self, cells: Ints, rows: Closures) -> Bools:
+        """Judged by coarser cells, since finding where every cell lies is slow."""
+        flight, field = self.flight, self.field
+        resolution = max(self.grid.h3_resolution - 2, 0)
+        distinct, index = np.unique(cells, return_inverse=True)
+        parents = [h3.cell_to_parent(cell, resolution) for cell in distinct.tolist()]
+        coarse, parent = np.unique(np.array(parents, np.int64), return_inverse=True)
+        xy = cell_centres(coarse, field.plane)
+        centres = to_places(xy)[parent[index]]
+        # A cell's centre may lie a little outside its parent.
+        slack_m = 1.2 * LONGEST_EDGE_RATIO * average_edge_m(resolution) + field.held_m
+        least_m = 0.99 * (np.abs(centres - field.start) - slack_m)
+        most_m = 1.01 * (
+            field.direct_m + field.max_detour_m - np.abs(centres - field.target) + slack_m
+        )
+        met = (least_m <= most_m) & shapely.dwithin(field.known, shapely.points(xy), slack_m)[
+            parent[index]
+        ]
+        met &= rows.end_s >= flight.departure_s + least_m / flight.aircraft.max_speed_mps
+        if flight.altitudes.terrain is None:
+            slowest = Cruise.of(flight, levels_m(flight, self.grid)[-1], 0.99 * field.direct_m)
+            latest_s = flight.departure_s + flight.max_departure_delay_s + slowest.duration_s(0)
+            met &= rows.start_s <= latest_s + most_m / slowest.speed_mps
+        return np.asarray(met)
+
     def _hexagons(self, cells: Ints, rows: Closures) -> _Part:
         """The cell of each closure, and every cell whose rings take that one in."""
         if rings := self.flight.margins.rings:
@@ -178,9 +207,21 @@ class _Survey:
             firsts = np.cumsum([0, *map(len, disks)])
             row, member = expand_ranges(firsts[index], firsts[index + 1])
             cells, rows = np.fromiter(chain(*disks), np.int64)[member], rows.where(row)
+            cells, rows = _merged(cells, rows)
         distinct, index = np.unique(cells, return_inverse=True)
         outlines = to_places(cell_boundaries(distinct, self.field.plane))
         return Cells.around(outlines, self.field.widening_m), rows._replace(cell=index)
+
+
+def _merged(cells: Ints, rows: Closures) -> tuple[Ints, Closures]:
+    """Join closures of one cell and altitude that follow without a gap, as rings leave many."""
+    order = np.lexsort((rows.start_s, rows.upper_m, rows.lower_m, cells))
+    cells, rows = cells[order], rows.where(order)
+    fresh = np.ones(len(cells), bool)
+    fresh[1:] = (np.diff(cells) != 0) | (rows.start_s[1:] > rows.end_s[:-1])
+    fresh[1:] |= (np.diff(rows.lower_m) != 0) | (np.diff(rows.upper_m) != 0)
+    end_s = np.maximum.reduceat(rows.end_s, np.flatnonzero(fresh))
+    return cells[fresh], rows.where(fresh)._replace(end_s=end_s)
 
 
 def _always_closed(rings: Places, cause: Cause) -> _Part:

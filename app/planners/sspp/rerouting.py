@@ -19,9 +19,10 @@ from app.planners.sspp.search import Nodes, Preference, Rules, Search
 from app.planners.sspp.slices import Slicer
 from app.planners.sspp.turning_points import arcs, turning_points
 
-DEFAULT_WAYPOINTS = 12
+# By default a path may have so many waypoints, and one more for each such stretch of the trip.
+_WAYPOINTS, _STRETCH_M = 12, 10_000
 # With a turn limit, legs last this long by default, lest many small turns make a sharp one.
-TURNING_LEG_S = 5.0
+_TURNING_LEG_S = 5.0
 _MOST_LEVELS, _MOST_DELAYS = 6, 6
 _SHADOW_CELLS = 16
 # Expansions: for bettering a plan in hand, and for each search by edges.
@@ -43,12 +44,13 @@ class Rerouting:
         self._bettering_effort = _BETTERING_EFFORT
         aircraft, tuning = flight.aircraft, flight.tuning
         turns_freely, error = aircraft.max_turn_deg >= 180, self._field.scale_error
-        default_leg_m = 1.0 if turns_freely else TURNING_LEG_S * aircraft.cruise_speed_mps
+        default_leg_m = 1.0 if turns_freely else _TURNING_LEG_S * aircraft.cruise_speed_mps
+        default_waypoints = _WAYPOINTS + int(self._direct_m // _STRETCH_M)
         self._rules = Rules(
             self._field.max_detour_m,
             180 if turns_freely else max(aircraft.max_turn_deg - math.degrees(error), 0),
             max(tuning.min_leg_m or default_leg_m, 1.0) * (1 + error),
-            DEFAULT_WAYPOINTS if tuning.max_waypoints is None else tuning.max_waypoints,
+            default_waypoints if tuning.max_waypoints is None else tuning.max_waypoints,
         )
         # Only a limit on turns or waypoints makes it matter where a path came from.
         self._by_edges_too = not turns_freely or tuning.max_waypoints not in (None, 0, 1)

@@ -12,7 +12,9 @@ from app.planners.sspp.obstacles import Obstacles, widened
 from app.planners.sspp.places import Places, to_places
 from app.planners.sspp.search import Rules
 
-_ALONG, _ACROSS, _MOST_ELLIPSES, _MOST_CORNERS = 13, 8, 5, 250
+_ALONG, _ACROSS, _MOST_ELLIPSES = 13, 8, 5
+# The most corners that a short flight, and a long one, may choose from.
+_FEW_CORNERS, _MANY_CORNERS = 250, 800
 # Of the clearance that always does; a narrow passage may need the smaller.
 _RIM_SHARES = (1.05, 0.5)
 # Under this limit a path needs more points to bend gently by.
@@ -22,7 +24,8 @@ _GENTLE_TURN_DEG = 60
 def turning_points(field: Field, obstacles: Obstacles, rules: Rules) -> Places:
     corners = np.unique(np.concatenate(list(_corners(field, obstacles, rules))))
     corners = corners[field.allows(corners, rules.max_detour_m)]
-    corners = corners[np.argsort(field.detours_m(corners))[:_MOST_CORNERS]]
+    most = round(np.clip(field.direct_m / field.cell_radius_m, _FEW_CORNERS, _MANY_CORNERS))
+    corners = corners[np.argsort(field.detours_m(corners))[:most]]
     parts = [corners, *_ellipses(field, rules.max_detour_m), *_rings_round_ends(field)]
     if rules.max_turn_deg < _GENTLE_TURN_DEG:
         for share in (0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1):

@@ -1,5 +1,7 @@
 """A leg that the search keeps is one that admission will take."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ from tests.planners.sspp.skies import crowded
 def verdicts(seed):
     """For random paths, whether the search's detector and admission find them clear."""
     flight, snapshot = crowded(seed)
+    flight = replace(flight, max_departure_delay_s=300)
     rng, field = np.random.default_rng(seed), Field(flight, snapshot, snapshot.scope.reach_m)
     slicer = Slicer(flight, field, Obstacles.of(flight, snapshot, field))
     places = field.rows(field.max_detour_m, 12, 12)
