@@ -27,7 +27,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml requirements.lock
 	@test -x $(BIN)/python || scripts/uv.sh venv --quiet --no-project --python ">=3.11" .venv
-	scripts/uv.sh pip install --quiet --python .venv -r requirements.lock --editable .
+	scripts/uv.sh pip install --quiet --compile-bytecode --python .venv -r requirements.lock --editable .
 	@touch $@
 
 openapi: .venv/installed

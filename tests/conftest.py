@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from app.cli.tokens import create_key_pair
-from app.planners import dispatch
+from app.services import planner_calls
 from app.services.core import Core
 from app.services.planner_pool import PlannerPool
 from app.services.settings import Settings
@@ -55,7 +55,7 @@ def store(database_url):
 
 @pytest.fixture(scope="session")
 def planners():
-    with closing(PlannerPool(1, dispatch.warm_up)) as pool:
+    with closing(PlannerPool(1, planner_calls.warm_up)) as pool:
         pool.start()
         assert pool.ready.wait(170)
         yield pool

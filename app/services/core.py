@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from app.planners import dispatch
+from app.services import planner_calls
 from app.services.admission import Admission
 from app.services.conformance import Conformance
 from app.services.constraints import Constraints
@@ -46,7 +46,7 @@ class Core:
             installation = read_installation(tx)
         self.settings, self.store, self.clock = settings, store, clock
         self.grid = installation.grid
-        self.planners = planners or PlannerPool(settings.planner_processes, dispatch.warm_up)
+        self.planners = planners or PlannerPool(settings.planner_processes, planner_calls.warm_up)
         self.navigator = Navigator(self.planners, settings.planning_time_limit_s)
         self.flights = FlightReader(settings)
         self.admission = Admission(store, self.grid, federation)

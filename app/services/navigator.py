@@ -2,11 +2,11 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 
 from app.airspace.conflicts import Claimant
-from app.planners import dispatch
+from app.airspace.snapshot import Snapshot
 from app.planners.flight import Failure, Flight, NoPlan, Plan
+from app.services import planner_calls
 from app.services.admission import Sky
 from app.services.planner_pool import PlannerPool
 from app.services.scopes import direct, near_scope, wide_scope
@@ -37,8 +37,7 @@ class Navigator:
             soon = replace(flight, max_departure_delay_s=_NEAR_DELAY_S)
         near = sky.snapshot(near_scope(soon, sky.grid), claimant)
         limit_s = self._time_limit_s * _NEAR_TIME_SHARE
-        first_choice = partial(dispatch.plan, fallback=False)
-        first = self._pool.run(first_choice, soon, near, limit_s, time_limit_s=limit_s)
+        first = self._run(soon, near, limit_s, fallback=False)
         if isinstance(first, Plan):
             # Waiting for a zone to open may be beaten by a detour that the snapshot cannot show.
             if not near.volumes or _is_prompt(first, flight, sky):
@@ -48,9 +47,15 @@ class Navigator:
 
         wide = sky.snapshot(wide_scope(flight, near), claimant)
         limit_s = max(deadline - time.monotonic(), self._time_limit_s - limit_s)
-        second = self._pool.run(dispatch.plan, flight, wide, limit_s, time_limit_s=limit_s)
+        second = self._run(flight, wide, limit_s, fallback=True)
         plans = [plan for plan in (second, first) if isinstance(plan, Plan)]
         return min(plans, key=lambda plan: plan.trajectory.end_s) if plans else second
+
+    def _run(
+        self, flight: Flight, snapshot: Snapshot, limit_s: float, fallback: bool
+    ) -> Plan | NoPlan:
+        arguments = flight, snapshot, limit_s, fallback
+        return self._pool.run(planner_calls.plan, *arguments, time_limit_s=limit_s)
 
 
 def _is_prompt(plan: Plan, flight: Flight, sky: Sky) -> bool:

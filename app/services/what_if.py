@@ -1,7 +1,7 @@
 """What filing would answer, and the other ways through that a flight has."""
 
 from app.formats.volume4d import Json
-from app.planners.solution_space import solution_space
+from app.services import planner_calls
 from app.services.admission import Admission
 from app.services.drafts import Draft
 from app.services.errors import Invalid
@@ -17,4 +17,4 @@ def solution_space_of(draft: Draft, admission: Admission, pool: PlannerPool) -> 
         raise Invalid("no_solution_space", "Only a trip without via has a solution space.")
     near = sky.snapshot(near_scope(flight, sky.grid), draft.claimant)
     wide = sky.snapshot(wide_scope(flight, near), draft.claimant)
-    return pool.run(solution_space, flight, wide, time_limit_s=_TIME_LIMIT_S)
+    return pool.run(planner_calls.solution_space, flight, wide, time_limit_s=_TIME_LIMIT_S)
