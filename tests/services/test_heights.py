@@ -46,11 +46,13 @@ def read(request, settings=None):
     return FlightReader(settings or Settings()).read(request)
 
 
-def heights_above_ground(trajectory):
-    """Every 5 m, against the formula that the terrain file was made from."""
-    path = trajectory.subdivided(5)
-    amsl_m = Datum().to_amsl(path.lat, path.lng, path.alt_m)
-    return path, amsl_m - ground_amsl_m(path.lat, path.lng)
+def heights_above_ground(trajectory, settings):
+    """Every 5 m, above the file's ground. Its pixels round off the formula's crest and floor."""
+    path, datum = trajectory.subdivided(5), Datum(settings.terrain)
+    ground_m = datum.ground_m(path.lat, path.lng)
+    formula_m = datum.from_amsl(path.lat, path.lng, ground_amsl_m(path.lat, path.lng))
+    assert ground_m == pytest.approx(formula_m, abs=0.2)
+    return path, path.alt_m - ground_m
 
 
 @pytest.mark.parametrize(
@@ -120,20 +122,24 @@ def test_a_level_route_that_crosses_a_valley_breaks_an_agl_ceiling(hills):
 def test_an_agl_route_follows_the_terrain_between_its_waypoints(hills, core):
     filing = Core(hills, core.store, clock=core.clock, planners=core.planners).filing
     request = route((WEST, 100), (WEST, 100), (EAST, 100), altitude_reference="AGL")
-    _, above_m = heights_above_ground(filing.file(request, OPERATOR).reservation.trajectory)
-    assert above_m == pytest.approx(100, abs=1)
+    intent = filing.file(request, OPERATOR)
+    _, above_m = heights_above_ground(intent.reservation.trajectory, hills)
+    assert above_m == pytest.approx(100, abs=0.6)
 
 
 @pytest.mark.parametrize("planner", PLANNERS)
-def test_a_120_m_ceiling_holds_over_a_hill_and_a_valley(hills, core, planner):
+@pytest.mark.parametrize("by_way_of", [[], [position(moved(MIDWAY, 0, 600, 60))]], ids=["", "via"])
+def test_a_120_m_ceiling_holds_over_a_hill_and_a_valley(hills, core, planner, by_way_of):
     filing = Core(hills, core.store, clock=core.clock, planners=core.planners).filing
     crossing = moved(MIDWAY, 180, 2500), moved(MIDWAY, 0, 2500)
     filing.file(low_trip("AGL", *crossing, after_s=30, planner=planner), OPERATOR)
-    intent = filing.file(low_trip(planner=planner, max_departure_delay_s=600), OPERATOR)
+    intent = filing.file(
+        low_trip(planner=planner, max_departure_delay_s=600, via=by_way_of), OPERATOR
+    )
     assert planner in ("auto", intent.planner), intent.planner_reason
-    path, above_m = heights_above_ground(intent.reservation.trajectory)
+    path, above_m = heights_above_ground(intent.reservation.trajectory, hills)
     assert np.ptp(path.alt_m) > 250
-    assert above_m.min() > -0.5 and above_m.max() <= 120
+    assert above_m.min() > -0.001 and above_m.max() <= 120.001
     cruising = (path.lng > WEST.lng + 0.005) & (path.lng < EAST.lng - 0.005)
     assert above_m[cruising].min() >= 30
 
