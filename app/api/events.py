@@ -63,6 +63,9 @@ async def follow_events(
     after: Annotated[
         int | None, Query(ge=0, lt=2**53, description="Used when there is no `Last-Event-ID`.")
     ] = None,
+    recent: Annotated[
+        int, Query(ge=0, le=1000, description="With neither, start so many positions back.")
+    ] = 0,
 ) -> Response:
     """Every decision from now on, or from after `Last-Event-ID`, with none missed.
 
@@ -70,7 +73,7 @@ async def follow_events(
     kept, and `feed.token_expired` that the stream ends with its token.
     """
     feed: Feed = request.app.state.feed
-    stream = await feed.subscribe(caller, after if last_event_id is None else last_event_id)
+    stream = await feed.subscribe(caller, after if last_event_id is None else last_event_id, recent)
     return _EventStream(_encoded(stream), headers=_HEADERS)
 
 

@@ -18,7 +18,7 @@ from app.store.search import reading
 from app.store.totals import Acceptances, Period, Rejections
 
 MOST_INTERVALS = 2_000
-_PUBLIC_DETAIL = ("name", "version")
+_PUBLIC_DETAIL = ("name", "version", "kind", "removed")
 
 
 def event_json(event: Event, caller: Caller) -> Json | None:
@@ -26,7 +26,7 @@ def event_json(event: Event, caller: Caller) -> Json | None:
     detail = event.detail
     own = event.operator == caller.operator and caller.has(Permission.OPERATE)
     if not (own or caller.has(Permission.READ_ALL)):
-        if not event.kind.public:
+        if not event.about_a_constraint:
             return None
         detail = {name: detail[name] for name in _PUBLIC_DETAIL if name in detail}
     return {

@@ -62,27 +62,27 @@ class Feed:
         """Safe to call from a signal handler."""
         self._stopping = True
 
-    async def subscribe(self, caller: Caller, after: int | None) -> AsyncIterator[list[Message]]:
-        """Refuses at once, or returns the stream: from after that position, or from now."""
+    async def subscribe(
+        self, caller: Caller, after: int | None, recent: int = 0
+    ) -> AsyncIterator[list[Message]]:
+        """Refuses at once, or returns the stream: after that position, or from so many back."""
         caller.require(*Permission)
         if self._subscribers[caller.operator] >= MOST_SUBSCRIPTIONS_EACH:
             detail = f"An operator may have {MOST_SUBSCRIPTIONS_EACH} streams open on one server."
             raise Throttled("too_many_streams", detail)
         async with self._readers:
             head = await asyncio.to_thread(self._publish)
-        return self._stream(caller, after, head)
+        return self._stream(caller, max(head - recent, 0) if after is None else after, head)
 
-    async def _stream(
-        self, caller: Caller, after: int | None, head: int
-    ) -> AsyncIterator[list[Message]]:
+    async def _stream(self, caller: Caller, after: int, head: int) -> AsyncIterator[list[Message]]:
         self._subscribers[caller.operator] += 1
         if self._poller is None or self._poller.done():
             self._head, self._poller = head, asyncio.create_task(self._poll())
         poller = self._poller
         try:
-            position = head if after is None else min(after, head)
+            position = min(after, head)
             yield [Message(position, READY, {})]
-            if after is not None and after > head:
+            if after > head:
                 yield [Message(position, GAP, {})]
             with suppress(StoreUnavailable):
                 async for messages in self._follow(caller, position, poller):

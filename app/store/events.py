@@ -8,6 +8,7 @@ from uuid import UUID
 import orjson
 from sqlalchemy import BigInteger, Column, ColumnElement, Table, select, text
 
+from app.airspace.conflicts import HolderKind
 from app.airspace.instants import to_datetime
 from app.store.database import AnyRow, Transaction
 from app.store.tables import events as table
@@ -42,11 +43,7 @@ class EventKind(StrEnum):
     CONSTRAINT_CHANGED = "constraint.changed"
     CONSTRAINT_DELETED = "constraint.deleted"
     PEER_CHANGED = "peer.changed"
-
-    @property
-    def public(self) -> bool:
-        """Constraints concern everyone."""
-        return self.startswith("constraint.")
+    BATCH_FINISHED = "batch.finished"
 
 
 @dataclass(frozen=True)
@@ -61,6 +58,12 @@ class Event:
     subject_id: UUID | None
     operator: str | None
     detail: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def about_a_constraint(self) -> bool:
+        if self.kind is EventKind.PEER_CHANGED:
+            return self.detail.get("kind") == HolderKind.PEER_CONSTRAINT
+        return self.kind.startswith("constraint.")
 
 
 def record(tx: Transaction, *events: Event) -> None:

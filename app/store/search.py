@@ -26,6 +26,8 @@ from app.store.database import AnyRow, Store, Transaction
 LIVE_STATES = tuple(state for state in State if state is not State.ENDED)
 # With the most rings that a request may lock, a held cell ends this many edges from the track.
 _COVER_REACH_EDGES = 8
+# A cover outlasts its intent's volumes by at most a quarter of its time margin.
+_COVER_OUTLASTS_S = 120
 # An area wider than this leaves too little out to be worth the index.
 _WIDEST_RADIUS_M = 5_000_000
 _BORDER_STEP_DEG = 0.25
@@ -170,8 +172,8 @@ def held_volumes(
 def _parameters(search: Search, reach_m: float, height_m: float) -> dict[str, Any]:
     """The search's bounds, widened by what a holder may have beyond its indexed extent."""
     given = {
-        "start_s": search.start_s - 1,
-        "end_s": search.end_s + 1,
+        "start_s": search.start_s - _COVER_OUTLASTS_S,
+        "end_s": search.end_s + _COVER_OUTLASTS_S,
         "lower_m": search.lower_m - height_m,
         "upper_m": search.upper_m + height_m,
         "kinds": [kind.value for kind in search.kinds],

@@ -1,0 +1,116 @@
+// The strokes and symbols of the overlay, on a canvas context in screen coordinates.
+
+import { COLOURS } from "./palette.js";
+
+const LONGEST_LABEL = 30;
+
+export class Pen {
+  #taken = [];
+
+  constructor(context, project) {
+    Object.assign(this, { context, project });
+    context.lineJoin = context.lineCap = "round";
+  }
+
+  /** Strokes many lines at once. Each is a list of screen positions, with null where it breaks. */
+  lines(lines, colour, width, { opacity = 1, dashes = [] } = {}) {
+    const { context } = this;
+    context.beginPath();
+    for (const line of lines) {
+      line.forEach(
+        (at, index) => at && (line[index - 1] ? context.lineTo(...at) : context.moveTo(...at)),
+      );
+    }
+    Object.assign(context, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
+    context.setLineDash(dashes);
+    context.stroke();
+    context.setLineDash([]);
+    context.globalAlpha = 1;
+  }
+
+  /** A track in the air, with its shadow and a curtain between the two. */
+  route(track, colour) {
+    const air = track.map((point) => this.project(point));
+    const ground = track.map((point) => this.project(point, true));
+    this.polygon([...air, ...ground.toReversed()], `${colour}24`);
+    this.lines([ground], colour, 1, { opacity: 0.5, dashes: [3, 4] });
+    this.lines([air], COLOURS.ground, 5, { opacity: 0.6 });
+    this.lines([air], colour, 2.5);
+  }
+
+  polygon(corners, fill, stroke, width) {
+    if (!corners.every(Boolean)) return;
+    this.context.beginPath();
+    corners.forEach((at) => this.context.lineTo(...at));
+    this.context.closePath();
+    this.#paint(fill, stroke, width);
+  }
+
+  disc([x, y], radius, fill, stroke = COLOURS.ground, width = 1.5) {
+    this.context.beginPath();
+    this.context.arc(x, y, radius, 0, 2 * Math.PI);
+    this.#paint(fill, stroke, width);
+  }
+
+  cross([x, y], radius, colour, width) {
+    const arms = [1, -1].map((side) => [
+      [x - radius, y - side * radius],
+      [x + radius, y + side * radius],
+    ]);
+    this.lines(arms, colour, width);
+  }
+
+  arrow([x, y], angle, size, fill) {
+    const [cos, sin] = [size * Math.cos(angle), size * Math.sin(angle)];
+    this.context.beginPath();
+    for (const [ahead, aside] of [
+      [1.1, 0],
+      [-0.8, 0.75],
+      [-0.4, 0],
+      [-0.8, -0.75],
+    ]) {
+      this.context.lineTo(x + ahead * cos - aside * sin, y + ahead * sin + aside * cos);
+    }
+    this.context.closePath();
+    this.#paint(fill, COLOURS.ground, 1);
+  }
+
+  pin(at, letter, colour) {
+    this.disc(at, 10, colour);
+    this.context.save();
+    this.context.font = `bold ${this.context.font}`;
+    Object.assign(this.context, { fillStyle: COLOURS.ground, textAlign: "center" });
+    this.context.fillText(letter, at[0], at[1] + 4);
+    this.context.restore();
+  }
+
+  /** Left out if it would cover an earlier one. */
+  label([x, y], words, colour) {
+    const { context } = this;
+    const text = words.length > LONGEST_LABEL ? `${words.slice(0, LONGEST_LABEL - 1)}…` : words;
+    const box = { left: x + 12, top: y - 24, width: context.measureText(text).width + 10 };
+    const meets = (other) =>
+      Math.abs(other.top - box.top) < 19 &&
+      other.left < box.left + box.width &&
+      box.left < other.left + other.width;
+    if (this.#taken.some(meets)) return;
+    this.#taken.push(box);
+    context.beginPath();
+    context.roundRect(box.left, box.top, box.width, 17, 4);
+    this.#paint("#0a111bcc");
+    context.fillStyle = colour;
+    context.fillText(text, box.left + 5, box.top + 12.5);
+  }
+
+  #paint(fill, stroke, width) {
+    const { context } = this;
+    if (fill) {
+      context.fillStyle = fill;
+      context.fill();
+    }
+    if (stroke) {
+      Object.assign(context, { strokeStyle: stroke, lineWidth: width });
+      context.stroke();
+    }
+  }
+}

@@ -1,0 +1,136 @@
+// The voxels held at the chosen time, as hexagonal prisms; for the selected flight, all of them.
+
+import { attempt, reservations } from "./api.js";
+import { seconds } from "./format.js";
+import { feature, located, positionAt } from "./geometry.js";
+import { addSource, drawnHeight, map, metresPerPixel } from "./map.js";
+import { ALTITUDE_RAMP, COLOURS, along } from "./palette.js";
+import { holders, layers, marks, relief, service, shown, time, watchAll } from "./state.js";
+import { throttled } from "./timing.js";
+
+export const MOST_FLIGHTS = 150;
+const MOST_CACHED = 1500;
+const IDS_AT_ONCE = 40;
+// A flight holds voxels a little before and after it flies.
+const HOLD_S = 120;
+const LEAST_EDGE_PX = 2.2;
+// Prisms are drawn a little small, so that neighbours can be told apart.
+const SHRINK = 0.93;
+
+const cache = new Map();
+const keyOf = ({ id, version }) => `${id} ${version}`;
+
+export const edgeMetres = (resolution) => 201 * Math.sqrt(7) ** (9 - resolution);
+export const voxelsAreLegible = () =>
+  edgeMetres(service.airspace.h3_resolution) / metresPerPixel() >= LEAST_EDGE_PX;
+
+export function addVoxels() {
+  const prisms = (opacity, filter) => ({
+    type: "fill-extrusion",
+    filter,
+    paint: {
+      "fill-extrusion-color": ["get", "colour"],
+      "fill-extrusion-base": ["get", "base"],
+      "fill-extrusion-height": ["get", "top"],
+      "fill-extrusion-opacity": opacity,
+    },
+  });
+  const show = addSource(
+    "voxels",
+    prisms(0.8, ["get", "solid"]),
+    prisms(0.25, ["!", ["get", "solid"]]),
+  );
+  let last = null;
+  const refresh = throttled(200, async () => {
+    const flights = flightsToShow();
+    if (await attempt("voxels", () => fetchMissing(flights))) {
+      const features = flights.flatMap(prismsOf);
+      const signature = JSON.stringify(features.map(({ properties }) => properties));
+      if (signature !== last) await show(features);
+      last = signature;
+    }
+  });
+  watchAll([holders, time, layers, marks, relief], refresh);
+  map.on("moveend", refresh);
+}
+
+/** Those nearest the middle of the view, when there are too many to draw. */
+function flightsToShow() {
+  const wanted = layers.value.voxels && voxelsAreLegible();
+  const middle = located(map.getCenter().wrap());
+  const near = [];
+  for (const holder of wanted ? holders.value.values() : []) {
+    if (!holder.track) continue;
+    const chosen = holder.id === marks.value.selected;
+    if (chosen || (holder.start - HOLD_S <= time.value && time.value <= holder.end + HOLD_S)) {
+      const { x, y } = positionAt(holder.track, time.value);
+      const aside = x - middle.x - Math.round(x - middle.x);
+      near.push([chosen ? -1 : Math.hypot(aside, y - middle.y), holder]);
+    }
+  }
+  const thinned = near.length > MOST_FLIGHTS;
+  if (thinned !== shown.value.thinned) shown.update({ thinned });
+  if (thinned) near.sort(([a], [b]) => a - b);
+  return near.slice(0, MOST_FLIGHTS).map(([, holder]) => holder);
+}
+
+async function fetchMissing(flights) {
+  if (cache.size > MOST_CACHED) cache.clear();
+  const missing = flights.filter((flight) => !cache.has(keyOf(flight)));
+  for (let at = 0; at < missing.length; at += IDS_AT_ONCE) {
+    const batch = missing.slice(at, at + IDS_AT_ONCE);
+    const found = new Map(batch.map(({ id }) => [id, []]));
+    for await (const features of reservations({
+      shape: "voxels",
+      kind: "intent",
+      id: [...found.keys()],
+    })) {
+      for (const { geometry, properties } of features) {
+        if (properties.part === "voxel")
+          found.get(properties.id).push(readVoxel(geometry, properties));
+      }
+    }
+    for (const flight of batch) cache.set(keyOf(flight), found.get(flight.id));
+  }
+}
+
+function readVoxel(geometry, { cell, lower_m, upper_m, start, end }) {
+  return {
+    geometry: shrunk(geometry),
+    cell,
+    lower_m,
+    upper_m,
+    start: seconds(start),
+    end: seconds(end),
+  };
+}
+
+function shrunk(geometry) {
+  if (geometry.type !== "Polygon") return geometry;
+  const [ring] = geometry.coordinates;
+  const corners = ring.slice(1);
+  const middle = [0, 1].map(
+    (axis) => corners.reduce((sum, at) => sum + at[axis], 0) / corners.length,
+  );
+  const pulled = (corner) =>
+    corner.map((value, axis) => middle[axis] + (value - middle[axis]) * SHRINK);
+  return { type: "Polygon", coordinates: [ring.map(pulled)] };
+}
+
+function prismsOf(flight) {
+  const chosen = flight.id === marks.value.selected;
+  const marked = chosen
+    ? COLOURS.chosen
+    : marks.value.flagged?.includes(flight.id) && COLOURS.warning;
+  const { floor, ceiling } = relief.value;
+  return cache.get(keyOf(flight)).flatMap(({ geometry, cell, lower_m, upper_m, start, end }) => {
+    const held = start <= time.value && time.value < end;
+    if (!held && !chosen) return [];
+    const share = ((lower_m + upper_m) / 2 - floor) / (ceiling - floor);
+    const solid = held && (Boolean(marked) || !marks.value.focus);
+    const colour = marked || along(ALTITUDE_RAMP, share);
+    const base = drawnHeight(lower_m);
+    const top = base + (drawnHeight(upper_m) - base) * SHRINK;
+    return [feature(geometry, { cell, solid, colour, base, top })];
+  });
+}
