@@ -8,6 +8,7 @@ from dataclasses import asdict
 from typing import Any
 from uuid import UUID
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
@@ -15,7 +16,7 @@ from app.airspace.conflicts import Conflict, Holder, HolderKind
 from app.airspace.cover import Margins
 from app.airspace.reservation import Reservation
 from app.airspace.trajectory import Trajectory
-from app.airspace.volumes import Circle, LatLng, Outline, Polygon, Volume
+from app.airspace.volumes import Circle, LatLng, Outline, Polygon, Ring, Volume
 from app.airspace.voxels import Voxels
 from app.airspace.zones import Restriction, WeeklyPeriod, ZoneVolume
 
@@ -93,16 +94,16 @@ def outline_geometry(outline: Outline) -> BaseGeometry:
     """Longitude first. A circle is its centre, to be compared with its radius as a distance."""
     if isinstance(outline, Circle):
         return shapely.Point(outline.lng, outline.lat)
-    return shapely.Polygon(_lng_first(outline.ring), list(map(_lng_first, outline.holes)))
+    return shapely.Polygon(_ring(outline.ring), list(map(_ring, outline.holes)))
 
 
 def envelope_geometry(outline: Outline) -> BaseGeometry:
     """A polygon that contains the outline."""
-    return shapely.Polygon(_lng_first(outline.polygon().ring))
+    return shapely.Polygon(_ring(outline.polygon().ring))
 
 
 def path_geometry(path: Iterable[LatLng]) -> BaseGeometry:
-    points = _lng_first(path)
+    points = [(lng, lat) for lat, lng in path]
     return shapely.LineString(points) if len(set(points)) > 1 else shapely.Point(points[0])
 
 
@@ -114,5 +115,5 @@ def footprint_geometry(reservation: Reservation, others: Sequence[Volume]) -> Ba
     return parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
 
 
-def _lng_first(points: Iterable[LatLng]) -> list[tuple[float, float]]:
-    return [(lng, lat) for lat, lng in points]
+def _ring(ring: Ring) -> shapely.LinearRing:
+    return shapely.LinearRing(np.array(ring)[:, ::-1])

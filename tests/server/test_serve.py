@@ -99,3 +99,8 @@ def test_a_wrong_setting_gets_one_line(arguments, settings, cause):
 def test_the_openapi_document_is_current():
     stored = (ROOT / "openapi" / "hexlane.json").read_text()
     assert hexlane("openapi").stdout == stored, "run `make openapi`"
+
+
+def test_the_solvers_are_loaded_by_planner_processes_only():
+    script = "import sys, app.server.factory; print({'numba', 'ortools'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
