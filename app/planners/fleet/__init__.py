@@ -1,0 +1,1 @@
+"""Planning many flights together: Cluster & Disperse, and the joint choice by CP-SAT."""

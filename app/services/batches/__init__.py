@@ -1,0 +1,1 @@
+"""Batches: many flights filed as one durable job, and arranged among themselves."""

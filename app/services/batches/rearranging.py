@@ -1,0 +1,97 @@
+"""The `joint` strategy's second half: a better choice for flights already planned one by one."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from app.airspace.intent import Intent
+from app.planners.fleet.joint import NEGLIGIBLE_MS, Search, improve
+from app.planners.fleet.options import Option, options_of
+from app.planners.fleet.rules import best_by_rule
+from app.planners.fleet.strategy import Strategy
+from app.planners.fleet.timetable import UNPLACED, Schedule, Timetable, timetable_of
+from app.planners.flight import Flight, Plan
+from app.services.batches.lease import Lease
+from app.services.batches.pencil import PencilledSky
+from app.services.core import Core
+from app.services.drafts import Draft
+from app.services.scopes import direct, near_scope, wide_scope
+
+# A call's first use of a compiled loop may have to compile it.
+COMPILING_S = 60
+# About the longest that a planner process is kept from single requests.
+_SLICE_S = 0.5
+_LEAST_SEARCH_S = 1.0
+
+
+def flight_of(draft: Draft) -> Flight:
+    assert draft.flight
+    return draft.flight
+
+
+class Rearranging:
+    def __init__(self, core: Core, lease: Lease, sky: PencilledSky, per_flight_s: float) -> None:
+        self._core, self._lease, self._sky, self._per_flight_s = core, lease, sky, per_flight_s
+
+    def improve(self, group: Sequence[Draft]) -> None:
+        """Pencil the group in anew, with no fewer flights and, if no more, with no more delay."""
+        began, core, pencilled = time.perf_counter(), self._core, self._sky.pencilled
+        before = [pencilled.get(draft.id) for draft in group]
+        if all(intent and 1000 * intent.metrics["delay_s"] <= NEGLIGIBLE_MS for intent in before):
+            return
+        outside = self._sky.without({draft.id for draft in group})
+        options = [self._options(d, i, outside) for d, i in zip(group, before, strict=True)]
+        if not any(options):
+            return
+        flights = list(map(flight_of, group))
+        due_s = [f.required_arrival_s or direct(f, core.grid).end_s for f in flights]
+        table = timetable_of(options, due_s)
+        as_planned = np.where(
+            [bool(intent) for intent in before], table.first_option[:-1], UNPLACED
+        )
+        # Time spent searching is lost to a flight that should be leaving.
+        spare_s = min(flight.departure_s for flight in flights) - core.clock()
+        limit_s = min(self._per_flight_s * len(group), max(spare_s / 2, _LEAST_SEARCH_S))
+        best = self._search(table, Schedule(as_planned, np.zeros_like(as_planned)), limit_s)
+
+        flat = [option for own in options for option in own]
+        share_s = (time.perf_counter() - began) / len(group)
+        for draft, was, chosen, delay_ms in zip(group, as_planned, *best, strict=True):
+            if chosen == UNPLACED:
+                pencilled.pop(draft.id, None)
+            elif chosen != was:
+                plan = flat[chosen].plan
+                plan = replace(plan, trajectory=plan.trajectory.shifted(delay_ms / 1000))
+                pencilled[draft.id] = draft.as_planned(plan, core.grid, core.clock(), share_s)
+
+    def _options(self, draft: Draft, intent: Intent | None, outside: PencilledSky) -> list[Option]:
+        """A planned flight's first option is to stay exactly as it is."""
+        self._lease.check()
+        core, flight = self._core, flight_of(draft)
+        # Saving delay is no reason to displace anyone.
+        claimant = replace(draft.claimant, priority=0)
+        snapshot = outside.snapshot(near_scope(flight, core.grid), claimant)
+        if intent and (path := intent.reservation.trajectory):
+            known: Plan | None = Plan(path, intent.planner or Strategy.JOINT.value)
+            staying = [Option(Plan(path, ""), intent.reservation.voxels, np.zeros((1, 2)))]
+            strays = not snapshot.scope.includes(intent.reservation.voxels.cell).all()
+        else:
+            alone = core.navigator.plan(flight, claimant, outside)
+            known, staying, strays = alone if isinstance(alone, Plan) else None, [], True
+        if strays:
+            snapshot = outside.snapshot(wide_scope(flight, snapshot), claimant)
+        limit_s = core.settings.planning_time_limit_s
+        return staying + core.planners.run(
+            options_of, flight, snapshot, known, time_limit_s=limit_s
+        )
+
+    def _search(self, table: Timetable, schedule: Schedule, limit_s: float) -> Schedule:
+        run = self._core.planners.run
+        search = Search(run(best_by_rule, table, schedule, _SLICE_S, time_limit_s=COMPILING_S))
+        deadline = time.monotonic() + limit_s
+        while not search.finished and (left_s := deadline - time.monotonic()) > 0:
+            self._lease.check()
+            search = run(improve, table, search, min(left_s, _SLICE_S), time_limit_s=COMPILING_S)
+        return search.schedule
