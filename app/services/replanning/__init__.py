@@ -1,0 +1,1 @@
+"""New routes for accepted flights, on request or by their operators' standing consent."""
