@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Collection
 from contextlib import nullcontext
 from enum import IntEnum
 from pathlib import Path
@@ -86,9 +87,15 @@ class Client:
             self.fail("not_hexlane", f"{self._where} does not answer in JSON.", ExitCode.FAILED)
 
     def send(
-        self, method: str, path: str, doing: str | None = None, **request: Any
+        self,
+        method: str,
+        path: str,
+        doing: str | None = None,
+        *,
+        allow: Collection[int] = (),
+        **request: Any,
     ) -> "httpx.Response":
-        """A successful answer. `request` is httpx's; `params` that are None are left out."""
+        """A success, or a status in `allow`. `request` is httpx's, less `params` that are None."""
         import httpx
 
         request["params"] = {k: v for k, v in request.get("params", {}).items() if v is not None}
@@ -103,7 +110,7 @@ class Client:
             self.fail("no_answer", cause, ExitCode.FAILED)
         except ValueError as error:
             self.fail("bad_value", f"The request cannot be sent: {error}.")
-        if not response.is_success:
+        if not (response.is_success or response.status_code in allow):
             self._refused(response)
         return response
 

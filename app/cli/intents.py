@@ -73,13 +73,18 @@ def _pages(client: Client, query: dict[str, Any], limit: int) -> dict[str, Any]:
             return {"intents": found, "next_cursor": cursor}
 
 
+def _departure(intent: dict[str, Any]) -> str:
+    time = intent["trajectory"][0]["time"] if intent["trajectory"] else intent["start"]
+    return f"{time[:19]}Z"
+
+
 def _print_list(intents: list[dict[str, Any]]) -> None:
     rows = [
-        (i["id"], i["state"] + "!" * bool(i["conflicts"]), f"{i['start'][:19]}Z", i["name"])
+        (i["id"], i["state"] + "!" * bool(i["conflicts"]), _departure(i), i["name"])
         for i in intents
     ]
     if rows:
-        print_table(("Id", "State", "Start", "Name"), rows)
+        print_table(("Id", "State", "Departs", "Name"), rows)
     else:
         say("No intents.")
     if any(intent["conflicts"] for intent in intents):

@@ -44,7 +44,7 @@ def read_geojson(document: Any, path: Path) -> None:
 
 
 def _geometries(node: Any, properties: Any) -> Iterator[tuple[str, Any, Any]]:
-    kind = str(member(node, "type")).lower()
+    kind = str(member(node, "type")).strip().lower()
     if kind == "feature":
         yield from _geometries(member(node, "geometry"), member(node, "properties"))
     elif kind in ("featurecollection", "geometrycollection"):

@@ -19,6 +19,7 @@ _ALIASES = {
 _LENGTHS_M = {"": 1.0, "m": 1.0, "ft": FOOT_M, "feet": FOOT_M}
 _SPEEDS_MPS = {"": 1.0, "m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": FOOT_M}
 _MODES = {0: AltitudeReference.TAKEOFF, 1: AltitudeReference.AGL}
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}([.,]\d+)?")
 _STAY, _ACTIONS = 0, 15
 _LITCHI_CEILING_M, _SUSPECT_M = 500, 150
 _TIGHT_TURN_M = 10
@@ -55,6 +56,12 @@ class _Row(NamedTuple):
     def number(self, name: str) -> float | None:
         position, _ = self.header.columns.get(name, (len(self.cells), ""))
         cell = self.cells[position] if position < len(self.cells) else ""
+        if _THOUSANDS.fullmatch(cell):
+            # The latitude shows which mark is the decimal one; the other groups thousands.
+            latitude = self.cells[self.header.columns["latitude"][0]]
+            for decimal, grouping in (".,", ",."):
+                if decimal in latitude and name != "longitude":
+                    cell = cell.replace(grouping, "")
         return read_number(cell, name, self.line) if cell else None
 
     def measure(self, name: str, units: dict[str, float]) -> float | None:
@@ -104,7 +111,8 @@ def _rows(text: str, header: Header) -> Iterator[_Row]:
     below = "\n" * header.line + "".join(text.split("\n", header.line)[header.line :])
     needed = 1 + max(position for name, (position, _) in header.columns.items() if name)
     for line, cells in read_rows(below, header.delimiter):
-        if cells[0].startswith("#"):
+        # A spreadsheet's #N/A starts with the same sign as a comment.
+        if cells[0].startswith("#") and not any(cells[1:]):
             continue
         if len(cells) < needed or any(cells[header.width :]):
             cause = f"The row has {len(cells)} values, and the header has {needed}."

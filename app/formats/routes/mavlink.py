@@ -96,6 +96,8 @@ class Item:
     def place(self) -> LatLng | None:
         """None means wherever the aircraft is."""
         place = self.param(5), self.param(6)
+        if place != (0, 0) and any(map(math.isnan, self.params[4:6])):
+            raise self.refused("bad_position", "has only half a position")
         return None if place == (0, 0) else place
 
     def __str__(self) -> str:

@@ -11,6 +11,8 @@ from app.formats.text import UnreadableFile, read_number
 
 HEADER = re.compile(r"^[ \t\"]*QGC[ \t,;]+WPL[ \t,;]+(\d+)", re.IGNORECASE | re.MULTILINE)
 _WITH_HOME, _WITHOUT_HOME = "110", "120"
+# Not a spreadsheet's #REF! or #N/A, which would take its waypoint with it.
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]{1,9}[!?]?[\t;,]).*")
 _COLUMNS = (
     *("The index", "The current flag", "The frame", "The command"),
     *("Parameter 1", "Parameter 2", "Parameter 3", "Parameter 4"),
@@ -24,7 +26,7 @@ def read_wpl(text: str, header: re.Match[str], path: Path) -> None:
         raise UnreadableFile("unknown_format", "Only QGC WPL 110 and 120 are read.", first_line)
     items: list[Item] = []
     for line, row in enumerate(text[header.end() :].split("\n")[1:], first_line + 1):
-        if cells := _cells(row.partition("#")[0]):
+        if cells := _cells(_COMMENT.sub("", row)):
             items.append(_item(cells, line))
         if len(items) > MAX_ITEMS:
             raise UnreadableFile("too_many_points", f"There are over {MAX_ITEMS} items.", line)

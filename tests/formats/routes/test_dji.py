@@ -95,6 +95,8 @@ def test_litchi_stays_in_milliseconds_and_cruises_at_speed_zero():
 @pytest.mark.parametrize(
     "resave",
     [
+        lambda text: text.replace("1500", '"1,500"') + "\n# the end",
+        lambda text: text.replace(",", ";").replace(".", ",").replace("1500", "1.500"),
         lambda text: "sep=;\n" + text.replace(",", ";").replace(".", ","),
         lambda text: text.upper().replace(",", "\t").replace("\n", "\r\n\t\t\r\n").encode("utf-16"),
         lambda text: "North field\n\n" + '"' + text.replace(",", '","').replace("\n", '"\n"') + '"',
@@ -107,6 +109,10 @@ def test_a_resaved_table_reads_the_same(resave):
 def test_decimal_commas_between_commas_are_refused_by_line():
     error = refusal(litchi().replace(".", ","))
     assert (error.code, error.line) == ("bad_row", 2)
+
+
+def test_a_spreadsheet_error_is_not_a_comment():
+    assert refusal(litchi().replace(f"\n{at()[0]},", "\n#N/A,")).line == 3
 
 
 def test_heights_that_may_be_above_sea_level_are_questioned():

@@ -64,6 +64,8 @@ def test_a_resaved_list_reads_the_same(resave):
 def test_a_bad_row_is_named_by_its_line():
     assert refusal(wpl(*SORTIE).replace("8.5\t", "fast\t")).line == 4
     assert refusal(wpl(*SORTIE)[:-8]).line == 7
+    assert refusal(wpl(*SORTIE).replace("\n3\t", "\n#REF!\t")).line == 5
+    assert refusal(wpl(*SORTIE).replace(str(at(300, 200)[0]), "nan")).line == 6
 
 
 def test_each_item_keeps_its_frame():
