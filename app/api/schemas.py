@@ -38,6 +38,10 @@ class Metrics(BaseModel):
     energy_wh: float = 0
     planning_time_s: float = 0
     optimal: bool = Field(False, description="Whether the planner proved its answer optimal.")
+    replans: int = Field(0, description="Since it was filed or last amended.")
+    airborne: dict[str, Any] | None = Field(
+        None, description="What lay behind it, if it was replanned in the air."
+    )
 
 
 class Conflict(BaseModel):

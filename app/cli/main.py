@@ -2,7 +2,18 @@
 
 import typer
 
-from app.cli import batches, demo, flights, intents, serving, tokens, upkeep, zone_import
+from app.cli import (
+    batches,
+    demo,
+    flights,
+    intents,
+    replan,
+    serving,
+    simulate,
+    tokens,
+    upkeep,
+    zone_import,
+)
 
 cli = typer.Typer(
     help="Plan conflict-free drone flights and reserve their airspace.",
@@ -10,7 +21,18 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (flights, intents, batches, zone_import, serving, demo, tokens, upkeep):
+for module in (
+    flights,
+    intents,
+    replan,
+    batches,
+    zone_import,
+    simulate,
+    serving,
+    demo,
+    tokens,
+    upkeep,
+):
     cli.add_typer(module.commands)
 
 

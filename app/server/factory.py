@@ -18,6 +18,7 @@ from app.api import (
     plans,
     positions,
     queries,
+    replans,
     route_files,
     status,
     zone_imports,
@@ -38,6 +39,7 @@ from app.store.database import Store
 _ROUTERS = (
     intents.router,
     positions.router,
+    replans.router,
     plans.router,
     batches.router,
     route_files.router,

@@ -15,11 +15,9 @@ from uvicorn.supervisors import Multiprocess
 
 from app.api.auth import Authenticator
 from app.api.guards import is_loopback
-from app.astm.settings import AstmSettings
-from app.dashboard.pages import DashboardSettings
+from app.server.factory import app_from_environment
 from app.server.logs import log_config
-from app.services.batches.requests import BatchSettings
-from app.services.datum import Datum, GeoidSettings
+from app.services.datum import Datum
 from app.services.errors import describe_errors
 from app.services.settings import EnvironmentSettings, Settings
 from app.store.cluster import Cluster
@@ -66,9 +64,9 @@ def serve(
         raise SetupFailed(
             f"listening on {host} needs HEXLANE_AUTH_PUBLIC_KEY or HEXLANE_AUTH_JWKS_URL"
         )
-    # A bad file should stop the start, not each worker over and over.
+    # A bad setting or file should stop the start, not each worker over and over.
     Authenticator(settings)
-    for kind in (AstmSettings, BatchSettings, DashboardSettings, GeoidSettings):
+    for kind in EnvironmentSettings.__subclasses__():
         read_settings(kind)
     Datum.of(settings)
     # Uvicorn repeats the signal once it has drained; the database must still be stopped then.
@@ -89,7 +87,7 @@ def serve(
         if not settings.authenticates:
             print("No authentication is configured: loopback only, all scopes.", file=sys.stderr)
         config = uvicorn.Config(
-            "app.server.factory:app_from_environment",
+            app_from_environment,
             factory=True,
             workers=workers,
             log_config=log_config(settings.log_level),

@@ -16,6 +16,8 @@ from app.services.lifecycle import Lifecycle
 from app.services.navigator import Navigator
 from app.services.periodic import Periodic
 from app.services.planner_pool import PlannerPool
+from app.services.replanning.automatic import AutoReplanner
+from app.services.replanning.replanner import Replanner
 from app.services.settings import Settings
 from app.services.upkeep import forget_old
 from app.store.database import Store
@@ -56,8 +58,11 @@ class Core:
         self.lifecycle = Lifecycle(store, self.grid, self.admission, clock)
         self.conformance = Conformance(store, self.lifecycle, clock)
         self.constraints = Constraints(store, self.grid, clock)
+        self.replanner = Replanner(store, self.admission, self.flights, self.planners, clock)
+        self.auto_replanner = AutoReplanner(store, self.grid, self.replanner, clock)
         self.background: list[Background] = [
             self.planners,
+            self.auto_replanner,
             Periodic("ending expired intents", _EXPIRY_PAUSE_S, self.lifecycle.end_expired),
             Periodic("watching stray flights", _EXPIRY_PAUSE_S, self.conformance.give_up_on_strays),
         ]
