@@ -189,9 +189,8 @@ class _Survey:
         most_m = 1.01 * (
             field.direct_m + field.max_detour_m - np.abs(centres - field.target) + slack_m
         )
-        met = (least_m <= most_m) & shapely.dwithin(field.known, shapely.points(xy), slack_m)[
-            parent[index]
-        ]
+        known = np.asarray(shapely.dwithin(field.known, shapely.points(xy), slack_m))
+        met = (least_m <= most_m) & known[parent[index]]
         met &= rows.end_s >= flight.departure_s + least_m / flight.aircraft.max_speed_mps
         if flight.altitudes.terrain is None:
             slowest = Cruise.of(flight, levels_m(flight, self.grid)[-1], 0.99 * field.direct_m)
