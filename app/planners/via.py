@@ -24,8 +24,9 @@ from app.planners.sspp.cruise import soonest_clear
 _ORDERING_SHARE = 0.2
 _MOST_DEPARTURES = 24
 _FIRST_POSTPONEMENT_S = 5.0
-# A wait at a stop that is shorter than this is not worth planning again to avoid.
-_SLIGHT_WAIT_S = 1.0
+_GROUNDING_TRIES = 3
+# Less time than this is not worth planning again for.
+_SLIGHT_S = 1.0
 
 
 def plan_via(
@@ -106,30 +107,43 @@ class _Tour:
             _travel_s(flight, here.point, there.point) + there.dwell_s
             for here, there in pairwise(self._stops)
         ]
-        # Set by the last try: how much later it should leave, and whether it waited in the air.
-        self._postpone_s, self._waited_s = 0.0, 0.0
+        # How much later the next try must leave, as far as the last one could tell.
+        self._postpone_s = 0.0
 
     def plan(self) -> Plan | NoPlan:
-        """Leave ever later, until all is free and no wait in the air is needless."""
+        """Leave ever later, until every leg and dwell is free."""
         flight, delay_s = self._flight, self._first_delay_s()
-        best: Plan | None = None
         for attempt in range(_MOST_DEPARTURES):
             outcome = self._fly(delay_s)
             if isinstance(outcome, Plan):
-                if best is None or outcome.trajectory.end_s <= best.trajectory.end_s + 0.05:
-                    best = outcome
-                if best is not outcome or self._waited_s < _SLIGHT_WAIT_S:
-                    break
-            elif best is not None or outcome.failure is not Failure.NO_ROUTE:
+                best = self._waiting_on_the_ground(outcome)
+                prompt = (
+                    best.trajectory.end_s <= flight.departure_s + sum(self._least_s) + _SLIGHT_S
+                )
+                return replace(best, optimal=best.optimal and prompt)
+            hopeless = outcome.failure is not Failure.NO_ROUTE or math.isinf(self._postpone_s)
+            if hopeless or delay_s >= flight.max_departure_delay_s:
                 break
-            if delay_s >= flight.max_departure_delay_s or math.isinf(self._postpone_s):
+            more_s = max(self._postpone_s, _FIRST_POSTPONEMENT_S * 1.4**attempt)
+            delay_s = min(delay_s + more_s, flight.max_departure_delay_s)
+        return outcome
+
+    def _waiting_on_the_ground(self, plan: Plan) -> Plan:
+        """The same arrival by a later departure, if the time lost in the air was only waiting."""
+        flight, first = self._flight, plan.trajectory
+        delay_s = first.start_s - flight.departure_s
+        more_s = min(first.duration_s - sum(self._least_s), flight.max_departure_delay_s - delay_s)
+        for _ in range(_GROUNDING_TRIES):
+            if more_s < _SLIGHT_S:
                 break
-            blind_s = _FIRST_POSTPONEMENT_S * 1.4**attempt * isinstance(outcome, NoPlan)
-            delay_s = min(delay_s + max(self._postpone_s, blind_s), flight.max_departure_delay_s)
-        if best is None:
-            return outcome
-        soonest_s = flight.departure_s + sum(self._least_s)
-        return replace(best, optimal=best.optimal and best.trajectory.end_s <= soonest_s + 1)
+            later = self._fly(delay_s + more_s)
+            if isinstance(later, NoPlan):
+                more_s /= 2
+            elif later.trajectory.end_s > first.end_s + _SLIGHT_S:
+                more_s -= later.trajectory.end_s - first.end_s
+            else:
+                return later
+        return plan
 
     def _first_delay_s(self) -> float:
         flight = self._flight
@@ -140,7 +154,7 @@ class _Tour:
 
     def _fly(self, delay_s: float) -> Plan | NoPlan:
         count = len(self._least_s)
-        self._postpone_s = self._waited_s = 0.0
+        self._postpone_s = 0.0
         flown: Trajectory | None = None
         plans: list[Plan] = []
         for index in range(count):
@@ -151,15 +165,11 @@ class _Tour:
             if isinstance(outcome, NoPlan):
                 return self._refused(index, outcome)
             plans.append(outcome)
-            if flown is None:
-                self._postpone_s = outcome.trajectory.start_s - leg.departure_s
-            else:
-                self._waited_s += outcome.trajectory.start_s - flown.end_s
+            self._postpone_s += outcome.trajectory.start_s - leg.departure_s
             flown = outcome.trajectory if flown is None else flown.then(outcome.trajectory)
             if (flown := self._dwell(flown, self._stops[index + 1])) is None:
                 return NoPlan(Failure.NO_ROUTE, f"The airspace at stop {index + 1} is taken.")
         assert flown is not None
-        self._postpone_s += self._waited_s
         return self._whole(flown, plans)
 
     def _leg(self, plans: Sequence[Plan], flown: Trajectory | None, delay_s: float) -> Flight:
@@ -217,7 +227,7 @@ class _Tour:
         free_s = self._free_spells_s(stop.point, flown.end_s, stop.dwell_s, math.inf)
         if len(free_s) and free_s[0, 0] == 0:
             return flown.then(self._stay(stop.point, flown.end_s, stop.dwell_s))
-        self._postpone_s += self._waited_s + (float(free_s[0, 0]) if len(free_s) else math.inf)
+        self._postpone_s += float(free_s[0, 0]) if len(free_s) else math.inf
         return None
 
     def _stay(self, point: Point, from_s: float, span_s: float) -> Trajectory:

@@ -30,6 +30,8 @@ def plain_flights(flight: Flight, grid: Grid, turns: Sequence[Point] = ()) -> It
         run_m = rise_m * flight.aircraft.cruise_speed_mps / flight.aircraft.climb_rate_mps
         if run_m > length_m and not min(ends_m) <= levels[0] <= max(ends_m):
             yield fly_level(flight, turns, max(ends_m))
+        if (most := flight.tuning.max_layers_per_cell) is not None:
+            levels = [m for m in levels if abs(grid.layer_at(m) - grid.layer_at(levels[0])) < most]
     for level_m in spread(levels, _MOST_LEVELS):
         trajectory = Cruise.of(flight, level_m, length_m).fly(flight, turns)
         if trajectory is not None:

@@ -66,7 +66,8 @@ class Gate(NamedTuple):
     def extra_steps(self, step_s: float) -> Ints:
         """For each level, the steps that the gate takes beyond the quickest level's."""
         spans_s = self.spans_s
-        return np.ceil((spans_s - spans_s.min()) / step_s - 1e-6).astype(np.int64)
+        steps: Ints = np.ceil((spans_s - spans_s.min()) / step_s - 1e-6).astype(np.int64)
+        return steps
 
 
 @compiled

@@ -43,7 +43,8 @@ def _zones(
     reach_m = snapshot.grid.layer_height_m + snapshot.grid.vertical_separation_m / 2
     last_s = flight.departure_s + flight.max_departure_delay_s
     last_s += flight.tuning.horizon_factor * unhindered_s
-    lasting, passing = [], []
+    lasting: list[shapely.Polygon] = []
+    passing: list[shapely.Polygon] = []
     for volume, outline in zip(snapshot.volumes, snapshot.outlines, strict=True):
         in_force = volume.start_s <= last_s and volume.end_s >= flight.departure_s
         if in_force and floor_m - reach_m < volume.upper_m and volume.lower_m < ceiling_m + reach_m:
@@ -80,7 +81,7 @@ def _widened(
         return core
     wide = shapely.simplify(shapely.buffer(zones, berth_m, quad_segs=3), berth_m / 10)
     near = shapely.multipoints(ends[shapely.dwithin(wide, shapely.points(ends), 1.0)])
-    return shapely.union(core, wide.difference(shapely.buffer(near, 1.3 * berth_m, quad_segs=3)))
+    return core.union(wide.difference(near.buffer(1.3 * berth_m, quad_segs=3)))
 
 
 def _fence(snapshot: Snapshot) -> shapely.Geometry:

@@ -182,7 +182,8 @@ class Layout:
 
     def _layers_between(self) -> Ints:
         layer = (self.levels_m // self.snapshot.grid.layer_height_m).astype(np.int64)
-        return np.abs(layer[:, None] - layer) + 1
+        between: Ints = np.abs(layer[:, None] - layer) + 1
+        return between
 
     def _layers_held(self, layers_between: Ints) -> Ints:
         flight, grid, levels_m = self.flight, self.snapshot.grid, self.levels_m
@@ -234,7 +235,7 @@ def _levels_m(flight: Flight, snapshot: Snapshot, limits_m: Floats, climb_m: flo
         levels_m = np.array(list(altitudes.cruise_levels_m(snapshot.grid).values()), dtype=float)
         parts = math.ceil(height_m / climb_m)
         between = np.arange((len(levels_m) - 1) * parts + 1) / parts
-        return np.interp(between, np.arange(len(levels_m)), levels_m)
+        return np.asarray(np.interp(between, np.arange(len(levels_m)), levels_m))
     range_m = max(altitudes.max_m - altitudes.min_m, 1e-3)
     parts = math.ceil(height_m / min(climb_m, range_m / _LEVELS_IN_RANGE_OVER_TERRAIN))
     gap_m = height_m / min(parts, _MOST_LEVELS_PER_LAYER)

@@ -75,7 +75,7 @@ def _first_route(arcs: Ints) -> Ints:
 
 def _overspends(lattice: Lattice, ways: Ints, budgets: Budgets) -> bool:
     """Whether even the route that spares a budget most exceeds it."""
-    nothing = Prices(0, 0, 0, 0)
+    lattice, nothing = lattice._replace(offset=0 * lattice.offset), Prices(0, 0, 0, 0)
     counters = (
         (budgets.flight_steps, nothing._replace(airborne=1)),
         (budgets.hover_steps, nothing._replace(hover=1)),

@@ -115,7 +115,9 @@ def _try_cuts(
         return
     length_m = math.hypot(route[to, 0] - route[since, 0], route[to, 1] - route[since, 1])
     climb_m = climbed_m[to] - climbed_m[since]
-    may_level = climb_m > 0 and route[since, 2] == route[to, 2]
+    # Only at an altitude that the route cruises at: a column's top may lie between two layers.
+    cruising = route[since, 2] in (route[since + 1, 2], route[since - 1 if since > 1 else 2, 2])
+    may_level = climb_m > 0 and cruising and route[since, 2] == route[to, 2]
     on_ground = since == 1 and way == _EARLY
     latest_s = limits.latest_s + (route[1, 3] - route[0, 3]) if on_ground else ready_s
     for level in range(int(may_level), -1, -1):

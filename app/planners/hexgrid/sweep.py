@@ -172,7 +172,7 @@ def best_arcs(
     """
     queue = _landings(lattice, ways, prices, costs)
     least = queue[0][0] if queue else UNREACHED
-    found = []
+    found: list[tuple[int, int, int, int, int, int]] = []
     opened = {(NOWHERE, NOWHERE, NOWHERE)}
     whole = True
     while queue and not (whole and len(found) >= wanted):
