@@ -10,6 +10,7 @@ from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerN
 from app.planners.flyable import breach
 from app.planners.impossible import impossibility, unflyable
 from app.planners.profile import fly_route
+from app.planners.replanning import dstar
 from app.planners.sspp.cruise import soonest_allowed, soonest_clear
 from app.planners.via import plan_via
 
@@ -58,6 +59,7 @@ def warm_up() -> None:
     hexgrid.warm_up()
     sspp.warm_up()
     arrival.warm_up()
+    dstar.warm_up()
 
 
 def _first_choice(flight: Flight) -> PlannerName:
