@@ -76,6 +76,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def bearer(private_key, operator, *scopes, **claims):
     """Headers with a token; `claims` replace the usual ones."""
     usual = {"sub": operator, "scope": " ".join(scopes), "aud": "hexlane", "exp": time.time() + 900}

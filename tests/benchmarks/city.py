@@ -27,7 +27,7 @@ LEVELS_M = (315, 345, 375, 405)
 _READER = FlightReader(Settings())
 
 
-def city_trips(seed, span_s=DAY_SPAN_S, hub=None, side_m=SIDE_M, **fields):
+def city_trips(seed, span_s=DAY_SPAN_S, hub=None, side_m=SIDE_M, after_s=0, **fields):
     """Endless requests that may wait five minutes. With a hub, all of them leave from there."""
     rng = random.Random(seed)
     usual = {"altitude_range_m": {"min": 300, "max": 420}, "max_departure_delay_s": 300}
@@ -36,13 +36,13 @@ def city_trips(seed, span_s=DAY_SPAN_S, hub=None, side_m=SIDE_M, **fields):
         middle, azimuth = moved(moved(MIDWAY, 90, east_m), 0, north_m), rng.uniform(0, 360)
         origin = hub or moved(middle, azimuth + 180, TRIP_M / 2)
         destination = moved(origin, azimuth, TRIP_M)
-        yield trip(origin, destination, rng.randrange(span_s), **usual | fields)
+        yield trip(origin, destination, after_s + rng.randrange(span_s), **usual | fields)
 
 
-def placed_intents(seed, span_s=DAY_SPAN_S):
+def placed_intents(seed, span_s=DAY_SPAN_S, after_s=0):
     """Endless intents that do not conflict: trips flown straight at the lowest free level."""
     rng, held = random.Random(seed), defaultdict(list)
-    for body in city_trips(seed, span_s):
+    for body in city_trips(seed, span_s, after_s=after_s):
         request = IntentRequest.model_validate(body)
         flight = _READER.read(request)
         for level_m in LEVELS_M:
@@ -61,8 +61,13 @@ def load_city(database_url, intent_count=10_000, span_s=DAY_SPAN_S, seed=1):
     """Fill a migrated, empty database with live intents that depart from `TOMORROW` on."""
     with closing(Store(database_url)) as store, store.transaction() as tx:
         for intent in islice(placed_intents(seed, span_s), intent_count):
-            intents.save(tx, intent)
-            airspace.hold(tx, intent, exclusive=True)
-            about = intent.created_s, intent.id, intent.operator, summary_json(intent)
-            events.record(tx, Event(EventKind.ACCEPTED, *about))
+            write(tx, intent)
     sql(database_url, "VACUUM ANALYZE")
+
+
+def write(tx, intent):
+    """The rows that accepting this intent commits."""
+    intents.save(tx, intent)
+    airspace.hold(tx, intent, exclusive=True)
+    about = intent.created_s, intent.id, intent.operator, summary_json(intent)
+    events.record(tx, Event(EventKind.ACCEPTED, *about))

@@ -1,0 +1,37 @@
+"""A light HTTP client, so that a benchmark on few cores measures the server and not itself."""
+
+import http.client
+import time
+from typing import NamedTuple
+
+import numpy as np
+import orjson
+
+from tests.harness import INTENTS
+
+
+class Answer(NamedTuple):
+    status: int
+    body: bytes
+    seconds: float
+
+
+class Client:
+    def __init__(self, port):
+        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
+
+    def send(self, method, path, request=None):
+        body = request and orjson.dumps(request)
+        began = time.perf_counter()
+        self._connection.request(method, path, body, {"Content-Type": "application/json"})
+        response = self._connection.getresponse()
+        answer = Answer(response.status, response.read(), time.perf_counter() - began)
+        assert answer.status in (200, 201, 409), answer
+        return answer
+
+    def file(self, request):
+        return self.send("POST", INTENTS, request)
+
+
+def percentile_ms(answers, percent=50):
+    return 1000 * float(np.percentile([answer.seconds for answer in answers], percent))
