@@ -4,7 +4,6 @@ import math
 from typing import Annotated, Self
 from uuid import UUID
 
-import shapely
 from pydantic import Field, PrivateAttr, model_validator
 from shapely.geometry.base import BaseGeometry
 
@@ -17,8 +16,6 @@ from app.formats.volume4d import Instant, Name, Strict
 from app.store.search import Search
 
 Height = Annotated[float, Field(ge=-1e6, le=1e6, allow_inf_nan=False)]
-# A cell is shrunk by this share of its width, so that its neighbours do not touch it.
-_CELL_INSET = 1e-3
 
 
 class Filters(Strict):
@@ -52,6 +49,7 @@ class Filters(Strict):
             self.state or anything.states,
             self.operator,
             self.id,
+            text_to_cell(self.cell) if self.cell else None,
         )
         if search.start_s > search.end_s:
             raise ValueError("start is after end")
@@ -90,10 +88,9 @@ def _polygon(text: str) -> BaseGeometry:
 
 def _cell(text: str) -> BaseGeometry:
     try:
-        shape = shapes.cell_shape(text_to_cell(text))
+        return shapes.cell_shape(text_to_cell(text))
     except ValueError as error:
         raise ValueError("cell is not an H3 cell") from error
-    return shapely.buffer(shape, -_CELL_INSET * 4 * shape.area / shape.length, join_style="mitre")
 
 
 def _numbers(text: str, name: str) -> list[float]:

@@ -71,7 +71,7 @@ class Feed:
             detail = f"An operator may have {MOST_SUBSCRIPTIONS_EACH} streams open on one server."
             raise Throttled("too_many_streams", detail)
         async with self._readers:
-            head = await asyncio.to_thread(self._publish)
+            head = await self._read_head()
         return self._stream(caller, max(head - recent, 0) if after is None else after, head)
 
     async def _stream(self, caller: Caller, after: int, head: int) -> AsyncIterator[list[Message]]:
@@ -139,11 +139,8 @@ class Feed:
         try:
             while self._subscribers and not self._stopping:
                 await asyncio.sleep(_POLL_S)
-                head = await asyncio.to_thread(self._publish)
+                head = await self._read_head()
                 self._reads.clear()
-                if head < self._head:
-                    log.warning("the event feed went back from %s to %s", self._head, head)
-                    return
                 if head > self._head:
                     self._head = head
                     self._wake()
@@ -152,6 +149,15 @@ class Feed:
         finally:
             self._reads.clear()
             self._wake()
+
+    async def _read_head(self) -> int:
+        """A database that was put back to an earlier state ends the streams that are open."""
+        known = self._head
+        head = await asyncio.to_thread(self._publish)
+        if head < known and self._poller:
+            self._poller.cancel()
+            self._head, self._poller = head, None
+        return head
 
     def _wake(self) -> None:
         self._moved.set()

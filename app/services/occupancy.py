@@ -14,7 +14,7 @@ from app.formats import map_shapes as shapes
 from app.formats.volume4d import Json
 from app.services.callers import Caller
 from app.services.errors import Invalid
-from app.services.reservations import permitted, spells
+from app.services.reservations import in_area, permitted, spells
 from app.store import search as finder
 from app.store import totals
 from app.store.database import Store
@@ -43,12 +43,12 @@ def occupancy(
         raise _too_much()
     by_cell = {load.cell: load for load in loads}
     areas = _by_cell([row for row in held if _in_bounds(row, search, now_s)], resolution)
+    cells = np.array(sorted({*by_cell, *areas}), dtype=np.int64)
     return [
         shapes.feature(
             shapes.cell_geometry(cell), _properties(cell, by_cell.get(cell), areas[cell], grid)
         )
-        for cell in sorted({*by_cell, *areas})
-        if search.area is None or search.area.intersects(shapes.cell_shape(cell))
+        for cell in cells[in_area(cells, resolution, search)].tolist()
     ]
 
 

@@ -8,12 +8,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
 
+import h3.api.basic_int as h3
 import numpy as np
 import shapely
 
+from app.airspace.arrays import Bools, Ints
 from app.airspace.conflicts import HolderKind
 from app.airspace.grid import Grid, cell_to_text
 from app.airspace.instants import DAY_S, to_rfc3339
+from app.airspace.regions import ancestors
 from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxel, Voxels
@@ -66,6 +69,16 @@ def spells(part: ZoneVolume, search: Search, now_s: float) -> list[Volume]:
         start_s = max(start_s or min(now_s, search.end_s), part.volume.start_s)
     end_s = min(search.end_s, start_s + _SPELLS_AHEAD_S) if part.schedule else search.end_s
     return part.in_force(start_s, end_s)
+
+
+def in_area(cells: Ints, resolution: int, search: Search) -> Bools:
+    """Which of these cells meet the search's area. For a cell, H3's hierarchy decides."""
+    if search.cell:
+        common = min(resolution, h3.get_resolution(search.cell))
+        return np.asarray(ancestors(cells, common) == h3.cell_to_parent(search.cell, common))
+    if search.area is None or not len(cells):
+        return np.ones(len(cells), dtype=bool)
+    return shapely.intersects(search.area, np.array(list(map(shapes.cell_shape, cells.tolist()))))
 
 
 class Reservations:
@@ -138,7 +151,7 @@ class Reservations:
 
     def _needs_cover(self, path: Trajectory | None) -> bool:
         """A cover contains its trajectory, so one matching point settles it without the voxels."""
-        if path is None or self._shape is Shape.VOXELS:
+        if path is None or self._shape is Shape.VOXELS or self._search.cell:
             return path is not None
         search = self._search
         rows = (search.start_s <= path.time_s) & (path.time_s <= search.end_s)
@@ -155,10 +168,7 @@ class Reservations:
             & (cover.layer >= grid.layer_at(search.lower_m))
             & (cover.layer <= grid.layer_at(search.upper_m))
         ]
-        if search.area is None or not len(cover):
-            return cover
-        cells = np.array(list(map(shapes.cell_shape, cover.cell.tolist())))
-        return cover[shapely.intersects(search.area, cells)]
+        return cover[in_area(cover.cell, grid.h3_resolution, search)]
 
     def _voxel(self, voxel: Voxel, about: Json) -> Json:
         height_m = self._grid.layer_height_m

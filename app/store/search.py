@@ -49,7 +49,10 @@ _ENDED = (
 
 @dataclass(frozen=True)
 class Search:
-    """All bounds are closed. `area` is in degrees, longitude first, and cut at the antimeridian."""
+    """All bounds are closed. `area` is in degrees, longitude first, and cut at the antimeridian.
+
+    When the area is an H3 cell's outline, `cell` is that cell.
+    """
 
     area: BaseGeometry | None = None
     start_s: float = ALWAYS_S
@@ -60,6 +63,7 @@ class Search:
     states: Sequence[State] = LIVE_STATES
     operator: str | None = None
     ids: Sequence[UUID] = ()
+    cell: int | None = None
 
 
 class Sketch(NamedTuple):
@@ -186,7 +190,9 @@ def _parameters(search: Search, reach_m: float, height_m: float) -> dict[str, An
     lng, lat = shapely.get_coordinates(shapely.segmentize(search.area, _BORDER_STEP_DEG)).T
     centre = LocalPlane.around(lat, lng).centre
     nearness = latlng_to_vectors(lat, lng) @ latlng_to_vectors(centre.lat, centre.lng)
-    radius_m = 1.01 * EARTH_RADIUS_M * float(np.arccos(min(nearness.min(), 1))) + reach_m + 10
+    # A cell's descendants stick out of it.
+    allowance = 1.25 if search.cell else 1.01
+    radius_m = allowance * EARTH_RADIUS_M * float(np.arccos(min(nearness.min(), 1))) + reach_m + 10
     if radius_m > _WIDEST_RADIUS_M:
         return given
     return given | {"lat": centre.lat, "lng": centre.lng, "radius_m": radius_m}
