@@ -96,13 +96,20 @@ def parse(model: type[M], document: object) -> M:
         raise Malformed("invalid_request", describe_errors(error.errors())) from error
 
 
+def check_scheme(url: str, allow_http: bool) -> str:
+    """All that a DSS asks of a base URL. Raises ValueError."""
+    parts = urlsplit(url)
+    if not parts.hostname or parts.scheme not in ("https", "http" if allow_http else "https"):
+        raise ValueError(
+            f"a base URL must begin with {'http:// or ' * allow_http}https:// and a host"
+        )
+    return url
+
+
 def check_base_url(url: str, allow_http: bool) -> str:
     """Raises ValueError unless routes can be appended to it."""
-    parts = urlsplit(url)
-    if parts.scheme != "https" and not (allow_http and parts.scheme == "http"):
-        raise ValueError(f"a base URL must begin with {'http:// or ' * allow_http}https://")
     plain = url.isascii() and url.isprintable() and not set(url) & set("@?#\\ ")
-    if not (plain and parts.hostname and parts.port != 0):
+    if urlsplit(check_scheme(url, allow_http)).port == 0 or not plain:
         raise ValueError("a base URL has a host, perhaps a port and a path, and nothing else")
     return url
 

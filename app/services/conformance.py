@@ -58,11 +58,11 @@ class Conformance:
             positions.remove_ended(tx)
             strays = intents.get_many(tx, positions.astray_since(tx, due_s))
         for intent in strays:
-            if intent.state is State.NONCONFORMING:
-                with suppress(Outdated):
+            with suppress(Outdated):
+                if intent.state is State.NONCONFORMING:
                     self._become(intent, State.CONTINGENT)
-            with self._store.transaction() as tx:
-                positions.note_astray(tx, intent.id, None)
+                with self._store.transaction() as tx:
+                    positions.note_astray(tx, intent.id, None)
 
     def _follow(
         self, intent_id: UUID, report: PositionReport, caller: Caller

@@ -25,6 +25,7 @@ from app.store.pending import Pending
 _KEY_ATTEMPTS = 20
 _BACKOFF_STEP_S = 0.02
 _KEEP_ALIVE_S = 2
+_RECONCILED_AT_ONCE = 20
 
 log = logging.getLogger(__name__)
 
@@ -67,15 +68,16 @@ class Coordination:
         self._federation.announce()
         return reserved
 
-    def settle(self, changes: Sequence[Pending]) -> None:
-        """Drop these pending changes, each once the DSS agrees with the store.
+    def settle(self, changes: Sequence[Pending]) -> int:
+        """Drop these pending changes, each once the DSS agrees with the store, and count them.
 
         One that cannot be settled now keeps its airspace, until `reconcile` gets through.
         """
-        dss_is_down = False
+        settled, dss_is_down = 0, False
         for change in changes:
             try:
                 if not dss_is_down and self._settle(change):
+                    settled += 1
                     continue
             except (Refusal, StoreUnavailable) as error:
                 log.warning("intent %s is not settled with the DSS: %s", change.intent_id, error)
@@ -83,12 +85,15 @@ class Coordination:
             # Should this fail too, the change is taken over once it has been quiet for a while.
             with suppress(StoreUnavailable), self._store.transaction() as tx:
                 pending.hand_back(tx, change.intent_id)
+        return settled
 
     def reconcile(self, abandoned_after_s: float) -> None:
         """Settle what a crash or an unreachable DSS left pending."""
-        with self._store.transaction() as tx:
-            abandoned = pending.take_over_abandoned(tx, abandoned_after_s)
-        self.settle(abandoned)
+        while True:
+            with self._store.transaction() as tx:
+                abandoned = pending.take_over_abandoned(tx, abandoned_after_s, _RECONCILED_AT_ONCE)
+            if not self.settle(abandoned) or len(abandoned) < _RECONCILED_AT_ONCE:
+                return
 
     def _settle(self, change: Pending) -> bool:
         """False when it was taken over: our write to the DSS may then have come after theirs."""

@@ -4,11 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from uuid import UUID
 
-from sqlalchemy import BigInteger, Boolean, Column, Double, Table, Text, Uuid, delete, select, union
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Table,
+    Text,
+    Uuid,
+    delete,
+    func,
+    select,
+    union,
+)
 from sqlalchemy.dialects.postgresql import insert
 
 from app.airspace.conflicts import HolderKind
-from app.store import tables
+from app.airspace.instants import to_datetime
+from app.airspace.volumes import Volume
+from app.store import codec, tables
 from app.store.database import AnyRow, Transaction
 
 table = Table(
@@ -50,6 +64,20 @@ def remove(tx: Transaction, entity_id: UUID) -> None:
 
 def get_many(tx: Transaction, ids: Sequence[UUID]) -> dict[UUID, PeerEntity]:
     return {row.id: _entity(row) for row in tx.execute(select(table).where(table.c.id.in_(ids)))}
+
+
+def meeting(tx: Transaction, area: Volume) -> list[PeerEntity]:
+    held = tables.volumes.c
+    shape = func.ST_GeogFromWKB(codec.envelope_geometry(area.outline).wkb)
+    period = func.tstzrange(to_datetime(area.start_s), to_datetime(area.end_s), "[]")
+    there = select(held.holder_id).where(
+        held.holder_kind.in_([HolderKind.PEER_INTENT.value, HolderKind.PEER_CONSTRAINT.value]),
+        func.ST_Intersects(held.envelope, shape),
+        held.period.overlaps(period),
+        held.lower_m <= area.upper_m,
+        held.upper_m >= area.lower_m,
+    )
+    return list(map(_entity, tx.execute(select(table).where(table.c.id.in_(there)))))
 
 
 def outdated(tx: Transaction, obtained_before_s: float, ended_before_s: float) -> list[PeerEntity]:

@@ -83,13 +83,15 @@ def exists(tx: Transaction, intent_id: UUID) -> bool:
     return tx.scalar(select(table.c.attempt).where(table.c.intent_id == intent_id)) is not None
 
 
-def take_over_abandoned(tx: Transaction, older_than_s: float) -> list[Pending]:
+def take_over_abandoned(tx: Transaction, older_than_s: float, most: int) -> list[Pending]:
     """Claim idle changes, and those whose server has gone quiet, which then cannot finish them."""
     age = text("make_interval(secs => :age_s)").bindparams(age_s=older_than_s)
     abandoned = select(table.c.intent_id).where(table.c.began_at <= func.now() - age)
+    # At random, so that those which keep failing cannot keep the others waiting.
+    chosen = abandoned.order_by(func.random()).limit(most).with_for_update(skip_locked=True)
     query = (
         update(table)
-        .where(table.c.intent_id.in_(abandoned.with_for_update(skip_locked=True)))
+        .where(table.c.intent_id.in_(tx.scalars(chosen).all()))
         .values(attempt=func.gen_random_uuid(), began_at=func.now())
         .returning(table.c.intent_id, table.c.version, table.c.attempt)
     )

@@ -9,7 +9,7 @@ from uuid import UUID
 from pydantic import BaseModel
 
 from app.astm.routing import Call, Clash
-from app.astm.wire import HIDDEN_OVN, INTENT, OpenVolume4D, check_base_url
+from app.astm.wire import HIDDEN_OVN, INTENT, OpenVolume4D, check_scheme
 from app.formats.volume4d import Json, time_json
 from app.services.errors import Forbidden, Malformed, NotFound
 from app.store import dss, locks
@@ -39,7 +39,7 @@ class Registry:
 
     def base_url(self, url: str) -> str:
         try:
-            return check_base_url(url, self.allow_http)
+            return check_scheme(url, self.allow_http)
         except ValueError as error:
             raise Malformed("bad_base_url", f"uss_base_url: {error}.") from error
 

@@ -20,7 +20,7 @@ from app.astm.routing import Clash
 from app.astm.wire import INTENT, Entity, Kind, Reference, decode, endpoint, parse
 from app.services.errors import Malformed, Unavailable
 from app.services.federation import Key
-from app.store import peers, pending, publications, volumes
+from app.store import peers, pending, publications
 from app.store.database import Store
 from app.store.peers import PeerEntity
 
@@ -63,10 +63,9 @@ class Discovery:
         areas += [wanted] if wanted else []
         tiles = [tile for area in areas for tile in search_tiles(area, self._grid)]
         with self._store.transaction() as tx:
-            met = volumes.meeting_volumes(tx, tiles, UUID(int=0))
-            remembered = peers.get_many(tx, list({conflict.holder.id for _, conflict in met}))
+            remembered = {entity for tile in tiles for entity in peers.meeting(tx, tile)}
         listed = self._search(self._kinds, tiles)
-        unlisted = [entity for entity in remembered.values() if entity.id not in listed]
+        unlisted = [entity for entity in remembered if entity.id not in listed]
         moved = filter(None, _each(self._trace, unlisted))
         key, unknown = self._obtain([*listed.values(), *moved], refresh=False)
         if unknown and wanted:

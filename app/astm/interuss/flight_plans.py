@@ -102,26 +102,28 @@ class FlightPlans:
         plan: FlightPlan,
         user: Caller,
         hypothetical: bool,
-    ) -> Intent | None:
+    ) -> Intent:
         core, state = self._core, plan.basic_information.state
         if previous and not previous.state.may_become(state):
             raise WrongState("wrong_state", f"A flight cannot go from {previous.state} to {state}.")
         if state is State.ENDED:
-            return previous if hypothetical else core.lifecycle.end(intent_id, user)
+            if hypothetical and previous:
+                return replace(previous, state=state)
+            return core.lifecycle.end(intent_id, user)
 
         priority = plan.astm_f3548_21.priority if plan.astm_f3548_21 else 0
         fields = {"volumes": plan.basic_information.area or [], "priority": priority}
         draft = core.filing.draft(parse(IntentRequest, fields), user, intent_id, previous)
-        if hypothetical:
-            if not state.off_nominal:
-                core.filing.preview(draft)
-            return previous
         proposal = replace(draft.as_filed(core.clock()), state=state)
         if state.off_nominal:
             planned = (previous or proposal).reservation
             proposal = replace(proposal, reservation=planned, off_nominal_volumes=draft.volumes)
         if previous and _essence(previous) == _essence(proposal):
             return previous
+        if hypothetical:
+            if not state.off_nominal:
+                core.filing.preview(draft)
+            return proposal
         kind = EventKind.ACCEPTED
         if previous:
             kind = EventKind.AMENDED if previous.state is state else EventKind.STATE_CHANGED
