@@ -6,15 +6,17 @@ and its nearest rivals at a time, with all others fixed, and a choice stands onl
 
 import time
 from collections import defaultdict
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from ortools.sat.python import cp_model
+from ortools.sat.python.cp_model import Domain
 
-from app.airspace.arrays import Ints, expand_ranges
+from app.airspace.arrays import Bools, Ints, expand_ranges
 from app.planners.fleet.timetable import (
+    NEGLIGIBLE_MS,
     UNPLACED,
     Schedule,
+    Search,
     Timetable,
     clashes,
     cost,
@@ -22,26 +24,11 @@ from app.planners.fleet.timetable import (
     merged,
 )
 
-if TYPE_CHECKING:
-    from ortools.sat.python.cp_model import Domain
-
 _FLIGHTS_AT_ONCE = 6
 _OPTIONS_AT_ONCE = 4
 # In CP-SAT's deterministic seconds, so that a busy machine gets the same answers.
 _EFFORT = 0.02
 _LONGEST_SOLVE_S = 1.0
-# Lateness, or a sweep's gain, of less than this is not worth more search.
-NEGLIGIBLE_MS = 1000
-
-
-@dataclass(frozen=True)
-class Search:
-    """`waiting` are the flights that this sweep has yet to visit, and `before` its first cost."""
-
-    schedule: Schedule
-    waiting: tuple[int, ...] = ()
-    before: tuple[int, int] | None = None
-    finished: bool = False
 
 
 def improve(table: Timetable, search: Search, time_limit_s: float) -> Search:
@@ -61,9 +48,15 @@ def improve(table: Timetable, search: Search, time_limit_s: float) -> Search:
     return Search(schedule, tuple(waiting), before)
 
 
+def _left_out(table: Timetable, schedule: Schedule) -> Bools:
+    """Not placed, though it has an option."""
+    left_out: Bools = (schedule.option == UNPLACED) & (np.diff(table.first_option) > 0)
+    return left_out
+
+
 def _troubled(table: Timetable, schedule: Schedule) -> list[int]:
     """Those left out, then the late ones in order of time, so that a gain moves down a queue."""
-    left_out = (schedule.option == UNPLACED) & (np.diff(table.first_option) > 0)
+    left_out = _left_out(table, schedule)
     late = np.flatnonzero(lateness_ms(table, schedule) > NEGLIGIBLE_MS)
     start_ms = table.start_ms[table.first_hold[schedule.option[late]]] + schedule.delay_ms[late]
     return [*np.flatnonzero(left_out).tolist(), *late[np.argsort(start_ms)].tolist()]
@@ -84,22 +77,27 @@ def _barred(
 
 
 def _with_rivals(table: Timetable, schedule: Schedule, flight: int) -> Ints:
-    """The flight, and those that bar its options nearest to the time at which it now leaves."""
-    everyone = np.arange(len(schedule.option))
+    """The flight, and those that bar its options nearest to the time at which it now leaves.
+
+    If there is room, also flights left out that want the same airspace: two may replace one.
+    """
+    everyone, left_out = np.arange(len(schedule.option)), _left_out(table, schedule)
+    wishes = Schedule(
+        np.where(left_out, table.first_option[:-1], schedule.option), schedule.delay_ms
+    )
     options = _options(table, np.array([flight]))
-    _, rival, first_ms, last_ms = _barred(table, schedule, options, everyone)
+    _, rival, first_ms, last_ms = _barred(table, wishes, options, everyone)
     latest_ms = table.closes_ms[table.first_window[options + 1] - 1].max()
     matters = (last_ms >= 0) & (first_ms <= latest_ms)
     now_ms = schedule.delay_ms[flight]
     away_ms = np.maximum(first_ms - now_ms, now_ms - last_ms)[matters]
-    nearest = dict.fromkeys([flight, *rival[matters][np.argsort(away_ms)].tolist()])
+    rival = rival[matters]
+    nearest = dict.fromkeys([flight, *rival[np.lexsort((away_ms, left_out[rival]))].tolist()])
     return np.array(list(nearest)[:_FLIGHTS_AT_ONCE])
 
 
-def _free_delays(table: Timetable, schedule: Schedule, flights: Ints) -> dict[int, "Domain"]:
+def _free_delays(table: Timetable, schedule: Schedule, flights: Ints) -> dict[int, Domain]:
     """The present and the most promising options of these flights, with the delays left to each."""
-    from ortools.sat.python.cp_model import Domain
-
     options = _options(table, flights)
     fixed = np.setdiff1d(np.arange(len(schedule.option)), flights)
     option, _, first_ms, last_ms = _barred(table, schedule, options, fixed)
@@ -121,9 +119,6 @@ def _free_delays(table: Timetable, schedule: Schedule, flights: Ints) -> dict[in
 
 
 def _solve(table: Timetable, schedule: Schedule, flights: Ints) -> Schedule:
-    # Imported here, so that only a planner's process carries the solver.
-    from ortools.sat.python import cp_model
-
     free = _free_delays(table, schedule, flights)
     if not free:
         return schedule
@@ -146,8 +141,8 @@ def _solve(table: Timetable, schedule: Schedule, flights: Ints) -> Schedule:
         allowed.only_enforce_if(chosen[option])
     for (one, other), barred in _barred_offsets(table, np.array(list(free))).items():
         offset = delay[flight_of[one]] - delay[flight_of[other]]
-        apart = cp_model.Domain.from_intervals(barred).complement()
-        apart = apart.intersection_with(cp_model.Domain(-most_ms, most_ms))
+        apart = Domain.from_intervals(barred).complement()
+        apart = apart.intersection_with(Domain(-most_ms, most_ms))
         model.add_linear_expression_in_domain(offset, apart).only_enforce_if(
             chosen[one], chosen[other]
         )

@@ -16,9 +16,9 @@ from app.planners.compiled import compiled
 
 Places = NDArray[np.complex128]
 
-# A pair's time in the air together is searched in so many straight pieces, then by Newton's method.
-_PIECES, _NEWTON_STEPS = 6, 3
-_PROBE_RAD = 1e-5
+# A pair's time in the air together is searched in so many pieces, each by Newton's method.
+_PIECES, _NEWTON_STEPS = 3, 3
+_PROBE_S, _PROBE_RAD = 0.1, 1e-5
 _FIRST_STEP_RAD, _LEAST_STEP_RAD = math.radians(2), 1e-4
 _MOST_STEPS = 60
 # The paper's T_GD and T'_GD, here as shares of the reach, and its W_U and W_D.
@@ -80,26 +80,27 @@ def _position(arc: _Arc, time_s: float) -> complex:
 
 
 @compiled
-def _nearest_share(gap: complex, change: complex) -> float:
-    """How much of the change makes the gap least."""
-    return -(gap * change.conjugate()).real / (change.real**2 + change.imag**2 + 1e-12)
+def _squared_gap(a: _Arc, b: _Arc, time_s: float) -> float:
+    gap = _position(a, time_s) - _position(b, time_s)
+    return gap.real**2 + gap.imag**2
 
 
 @compiled
-def _closest_in_pieces(
-    a: _Arc, b: _Arc, first_s: float, last_s: float, pieces: int
-) -> tuple[float, float]:
-    span_s = (last_s - first_s) / pieces
-    least_m, time_s = math.inf, first_s
+def _closest_between(a: _Arc, b: _Arc, first_s: float, last_s: float) -> tuple[float, float]:
+    """First as if the gap changed evenly, which is exact for straight legs; then by Newton."""
     gap = _position(a, first_s) - _position(b, first_s)
-    for piece in range(pieces):
-        end_s = first_s + (piece + 1) * span_s
-        change = _position(a, end_s) - _position(b, end_s) - gap
-        share = min(max(_nearest_share(gap, change), 0.0), 1.0)
-        if _length(gap + share * change) < least_m:
-            least_m, time_s = _length(gap + share * change), first_s + (piece + share) * span_s
-        gap += change
-    return least_m, time_s
+    change = _position(a, last_s) - _position(b, last_s) - gap
+    share = -(gap * change.conjugate()).real / (_length(change) ** 2 + 1e-12)
+    time_s = first_s + (last_s - first_s) * min(max(share, 0.0), 1.0)
+    least = _squared_gap(a, b, time_s)
+    for _ in range(_NEWTON_STEPS if a.angle_rad or b.angle_rad else 0):
+        before, after = _squared_gap(a, b, time_s - _PROBE_S), _squared_gap(a, b, time_s + _PROBE_S)
+        move_s = _PROBE_S * (before - after) / (2 * max(before - 2 * least + after, 1e-9))
+        better_s = min(max(time_s + move_s, first_s), last_s)
+        if better_s == time_s or (better := _squared_gap(a, b, better_s)) >= least:
+            break
+        least, time_s = better, better_s
+    return math.sqrt(least), time_s
 
 
 @compiled
@@ -109,21 +110,17 @@ def _closest(a: _Arc, b: _Arc, within_m: float) -> tuple[float, float]:
     last_s = min(a.start_s + a.duration_s, b.start_s + b.duration_s)
     if first_s > last_s:
         return math.inf, first_s
-    least_m, time_s = _closest_in_pieces(_chord_of(a), _chord_of(b), first_s, last_s, 1)
+    straight = _closest_between(_chord_of(a), _chord_of(b), first_s, last_s)
     # Up to a right angle, an arc strays from its chord by less than a third of chord times angle.
     bulge_m = (_length(a.chord) * abs(a.angle_rad) + _length(b.chord) * abs(b.angle_rad)) / 3
-    if not bulge_m or least_m - bulge_m > within_m:
-        return least_m, time_s
-    time_s = _closest_in_pieces(a, b, first_s, last_s, _PIECES)[1]
-    gap = _position(a, time_s) - _position(b, time_s)
-    for _ in range(_NEWTON_STEPS):
-        change = _position(a, time_s + 0.1) - _position(b, time_s + 0.1) - gap
-        better_s = min(max(time_s + 0.1 * _nearest_share(gap, change), first_s), last_s)
-        better = _position(a, better_s) - _position(b, better_s)
-        if _length(better) >= _length(gap):
-            break
-        gap, time_s = better, better_s
-    return _length(gap), time_s
+    if not bulge_m or straight[0] - bulge_m > within_m:
+        return straight
+    span_s, best = (last_s - first_s) / _PIECES, (math.inf, first_s)
+    for piece in range(_PIECES):
+        found = _closest_between(a, b, first_s + piece * span_s, first_s + (piece + 1) * span_s)
+        if found[0] < best[0]:
+            best = found
+    return best
 
 
 @compiled

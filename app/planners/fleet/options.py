@@ -3,11 +3,10 @@
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from app.airspace.arrays import Floats
 from app.airspace.cover import TICK_S, cover
 from app.airspace.geodesy import LocalPlane, Point, distance_m
 from app.airspace.grid import Grid
@@ -15,6 +14,7 @@ from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
 from app.planners.fleet.strategy import Strategy
+from app.planners.fleet.timetable import Option
 from app.planners.flight import Flight, Plan, PlannerName, Tuning
 from app.planners.flyable import breach
 from app.planners.profile import fly_level
@@ -27,15 +27,6 @@ _LEAVING_DEG, _ARRIVING_DEG = (-80, -40, 40, 80), (-60, 60)
 _SIDESTEP_CELLS = 1.5
 # The cover of a delayed trajectory is rounded anew.
 _ROUNDING_S = 2 * TICK_S
-
-
-@dataclass(frozen=True)
-class Option:
-    """A plan, and the closed ranges of delay, shape (n, 2), at which it is allowed and clear."""
-
-    plan: Plan
-    voxels: Voxels
-    delays_s: Floats
 
 
 def is_plain(flight: Flight) -> bool:

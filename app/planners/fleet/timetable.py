@@ -1,15 +1,27 @@
 """A group's options as flat arrays in whole milliseconds, and a choice among them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from app.airspace.arrays import Ints, expand_ranges
+from app.airspace.arrays import Floats, Ints, expand_ranges
 from app.airspace.voxels import Voxels
-from app.planners.fleet.options import Option
+from app.planners.flight import Plan
 
 UNPLACED = -1
+# Lateness, or a sweep's gain, of less than this is not worth more search.
+NEGLIGIBLE_MS = 1000
+
+
+@dataclass(frozen=True)
+class Option:
+    """A plan, and the closed ranges of delay, shape (n, 2), at which it is allowed and clear."""
+
+    plan: Plan
+    voxels: Voxels
+    delays_s: Floats
 
 
 class Timetable(NamedTuple):
@@ -37,6 +49,16 @@ class Schedule(NamedTuple):
 
     option: Ints
     delay_ms: Ints
+
+
+@dataclass(frozen=True)
+class Search:
+    """`waiting` are the flights that this sweep has yet to visit, and `before` its first cost."""
+
+    schedule: Schedule
+    waiting: tuple[int, ...] = ()
+    before: tuple[int, int] | None = None
+    finished: bool = False
 
 
 def timetable_of(options: Sequence[Sequence[Option]], due_s: Sequence[float]) -> Timetable:
@@ -114,5 +136,5 @@ def _firsts(counts: Sequence[int]) -> Ints:
     return np.cumsum([0, *counts])
 
 
-def _milliseconds(seconds: np.typing.ArrayLike) -> Ints:
-    return np.rint(np.multiply(seconds, 1000)).astype(np.int64)
+def _milliseconds(seconds: Floats) -> Ints:
+    return np.rint(1000 * seconds).astype(np.int64)

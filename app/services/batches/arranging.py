@@ -11,7 +11,6 @@ from itertools import groupby
 from uuid import UUID
 
 from app.airspace.reservation import Reservation
-from app.planners.fleet import arcs
 from app.planners.fleet.groups import groups
 from app.planners.fleet.strategy import Strategy
 from app.planners.flight import Failure, Flight, NoPlan, Plan
@@ -19,7 +18,8 @@ from app.planners.slack import slack_s
 from app.services import rejections
 from app.services.batches.lease import Lease
 from app.services.batches.pencil import PencilledSky
-from app.services.batches.rearranging import COMPILING_S, Rearranging, flight_of
+from app.services.batches.planner_calls import COMPILING_S, disperse
+from app.services.batches.rearranging import Rearranging, flight_of
 from app.services.core import Core
 from app.services.drafts import Draft
 from app.services.errors import Unavailable
@@ -113,7 +113,7 @@ class Arranging:
         core, began = self._core, time.perf_counter()
         flights = list(map(flight_of, group))
         plans: list[Plan | None] = core.planners.run(
-            arcs.disperse, flights, core.grid, _DISPERSING_S, time_limit_s=COMPILING_S
+            disperse, flights, core.grid, _DISPERSING_S, time_limit_s=COMPILING_S
         )
         share_s = (time.perf_counter() - began) / len(group)
         for draft, plan in zip(group, plans, strict=True):

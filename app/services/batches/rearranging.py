@@ -7,20 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from app.airspace.intent import Intent
-from app.planners.fleet.joint import NEGLIGIBLE_MS, Search, improve
-from app.planners.fleet.options import Option, options_of
-from app.planners.fleet.rules import best_by_rule
 from app.planners.fleet.strategy import Strategy
-from app.planners.fleet.timetable import UNPLACED, Schedule, Timetable, timetable_of
+from app.planners.fleet.timetable import (
+    NEGLIGIBLE_MS,
+    UNPLACED,
+    Option,
+    Schedule,
+    Search,
+    Timetable,
+    timetable_of,
+)
 from app.planners.flight import Flight, Plan
 from app.services.batches.lease import Lease
 from app.services.batches.pencil import PencilledSky
+from app.services.batches.planner_calls import COMPILING_S, best_by_rule, improve, options_of
 from app.services.core import Core
 from app.services.drafts import Draft
 from app.services.scopes import direct, near_scope, wide_scope
 
-# A call's first use of a compiled loop may have to compile it.
-COMPILING_S = 60
 # About the longest that a planner process is kept from single requests.
 _SLICE_S = 0.5
 _LEAST_SEARCH_S = 1.0
