@@ -14,7 +14,7 @@ from app.airspace.arrays import Floats, Ints
 from app.planners.compiled import compiled
 from app.planners.replanning.sectors import NOWHERE, Sectors
 
-_MM = 1000
+_MM = 1000.0
 _NEVER = 2**60
 _REACH_SPREADS = 2.5
 # The columns of `_State.nodes`. Row i of _HEAP is the queue's i-th entry, and _SLOT its inverse.
@@ -82,7 +82,7 @@ class Search:
         """
         potentials = self._potentials
         strengths = np.ceil(obstacles * (_MM * potentials.repulsion_m)).astype(np.int64)
-        return _route(*self._state, start, strengths, _MM * potentials.spread_m)
+        return _route(*self._state, int(start), strengths, _MM * potentials.spread_m)
 
 
 def warm_up() -> None:

@@ -29,6 +29,7 @@ from app.planners.via import plan_via
 
 _LONGEST_HOVER_S = 600
 _OPENINGS_FOR_FALLBACK = 2
+_NO_WAY_AHEAD = NoPlan(Failure.NO_ROUTE, "There is no clear way on from its present heading.")
 
 
 def from_the_ground(
@@ -132,7 +133,11 @@ class _Onward:
         if isinstance(outcome, NoPlan):
             return outcome
         whole = flown.then(outcome.trajectory)
-        if fault := breach(rest, whole.between(flown.end_s, whole.end_s)) or _fault(rest, whole):
+        onward = whole.between(flown.end_s, whole.end_s)
+        # Admission lets a flight stay in a conflict, so only this keeps it from going back in.
+        if not self._sky.is_clear(onward, rest.margins):
+            return NoPlan(Failure.NO_ROUTE, "There is no way on that stays clear.")
+        if fault := breach(rest, onward) or _fault(rest, whole):
             return _beyond_its_limits(fault)
         notes = (*opening.notes, *(("D* Lite found no clear way on.",) if fall_back else ()))
         return Plan(whole, outcome.planner, reason=" ".join(notes) or None)
@@ -147,24 +152,24 @@ class _Onward:
     def _by_another_planner(self, trip: Flight, flown: Trajectory, limit_s: float) -> Plan | NoPlan:
         """They know nothing of the heading, so the aircraft first turns towards its next point."""
         plane, goal = self._sky.plane, trip.via[0].point if trip.via else trip.destination
-        ends = [shaping.place_of(end, plane) for end in (trip.origin, goal)]
-        arc = shaping.points_at(
-            shaping.steered(trip, ends, shaping.last_heading(flown, plane)), plane
-        )
-        turn = fly_route(
-            [Waypoint(point.lat, point.lng, trip.origin.alt_m) for point in arc[:-1]],
-            trip.aircraft,
-            trip.departure_s,
-        )
-        onward = replace(self._waiting(after(trip, turn)), planner=PlannerName.AUTO)
-        outcome = dispatch.plan(onward, self._sky, limit_s)
-        if isinstance(outcome, NoPlan):
+        start_s, ends = flown.end_s, [shaping.place_of(end, plane) for end in (trip.origin, goal)]
+        arc = shaping.steered(trip, ends, shaping.last_heading(flown, plane))[:-1]
+        if len(arc) > 1:
+            route = [
+                Waypoint(p.lat, p.lng, trip.origin.alt_m) for p in shaping.points_at(arc, plane)
+            ]
+            turn = fly_route(route, trip.aircraft, trip.departure_s)
+            if not self._sky.is_clear(turn, trip.margins):
+                return _NO_WAY_AHEAD
+            trip, flown = after(trip, turn), flown.then(turn)
+        onward = replace(self._waiting(trip), planner=PlannerName.AUTO)
+        if isinstance(outcome := dispatch.plan(onward, self._sky, limit_s), NoPlan):
             return outcome
-        junction_deg = shaping.turn_between_deg(flown.then(turn), outcome.trajectory, plane)
-        too_sharp = junction_deg > 2 * shaping.turn_limit_deg(trip.aircraft)
-        if too_sharp or not self._sky.is_clear(turn, trip.margins):
-            return NoPlan(Failure.NO_ROUTE, "There is no clear way on from its present heading.")
-        return replace(outcome, trajectory=turn.then(outcome.trajectory))
+        junction_deg = shaping.turn_between_deg(flown, outcome.trajectory, plane)
+        if junction_deg > 2 * shaping.turn_limit_deg(trip.aircraft):
+            return _NO_WAY_AHEAD
+        whole = flown.then(outcome.trajectory)
+        return replace(outcome, trajectory=whole.between(start_s, whole.end_s))
 
     def _waiting(self, trip: Flight) -> Flight:
         """A delay in the air is a hover, for as long as the place is free and the battery lasts."""

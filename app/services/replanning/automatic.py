@@ -56,13 +56,13 @@ class AutoReplanner:
 
     def replan_due(self) -> None:
         """Work until nothing is due. A flight marked meanwhile takes its place in the order."""
-        while not self._closing.is_set():
+        while self._replanner.pilot.ready.is_set() and not self._closing.is_set():
             self._enqueue()
             now_s = self._clock()
             with self._store.transaction() as tx:
                 replans.forget_unmarked(tx, now_s)
                 claim = replans.claim(tx, now_s, now_s + _LEASE_S)
-                intent = claim and intents.get(tx, claim.intent_id)
+                intent = intents.get(tx, claim.intent_id) if claim else None
             if claim is None:
                 return
             self._attempt(claim, intent)

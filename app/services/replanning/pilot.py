@@ -49,6 +49,7 @@ class Pilot:
     def __init__(self, pool: PlannerPool, settings: ReplanSettings) -> None:
         self._pool, self._limit_s = pool, settings.replan_time_limit_s
         self._navigator = Navigator(pool, self._limit_s)
+        self.ready = pool.ready
         self.charts = KeptCharts(settings.replan_cache_mb * 2**20)
 
     def from_the_ground(self, flight: Flight, claimant: Claimant, sky: Sky) -> Plan | NoPlan:
