@@ -25,6 +25,8 @@ _ORDERING_SHARE = 0.2
 _MOST_DEPARTURES = 24
 _FIRST_POSTPONEMENT_S = 5.0
 _GROUNDING_TRIES = 3
+# Moving a wait from the air to the ground may delay the arrival by this share of the wait.
+_GROUNDING_PRICE = 0.1
 # Less time than this is not worth planning again for.
 _SLIGHT_S = 1.0
 
@@ -129,7 +131,7 @@ class _Tour:
         return outcome
 
     def _waiting_on_the_ground(self, plan: Plan) -> Plan:
-        """The same arrival by a later departure, if the time lost in the air was only waiting."""
+        """Much the same arrival by a later departure, if the time lost aloft was only waiting."""
         flight, first = self._flight, plan.trajectory
         delay_s = first.start_s - flight.departure_s
         more_s = min(first.duration_s - sum(self._least_s), flight.max_departure_delay_s - delay_s)
@@ -139,7 +141,7 @@ class _Tour:
             later = self._fly(delay_s + more_s)
             if isinstance(later, NoPlan):
                 more_s /= 2
-            elif later.trajectory.end_s > first.end_s + _SLIGHT_S:
+            elif later.trajectory.end_s > first.end_s + _GROUNDING_PRICE * more_s:
                 more_s -= later.trajectory.end_s - first.end_s
             else:
                 return later

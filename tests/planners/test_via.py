@@ -81,7 +81,7 @@ def test_a_blocked_dwell_moves_the_departure_or_refuses_the_whole(planner):
 def test_a_blocked_return_is_waited_out_on_the_ground(planner):
     sky = snapshot(volumes=[cylinder(WEST, 30, start_s=NOON_S + 300, end_s=NOON_S + 1500)])
     assert "Leg 2 of 2" in plan_via(delivery(max_flight_time_s=600), sky, 60, planner).detail
-    path = flown(delivery(max_departure_delay_s=3600), sky, planner)
+    path = flown(delivery(max_departure_delay_s=3600, max_flight_time_s=600), sky, planner)
     assert hover_s(path) < 62
     assert path.start_s < NOON_S + 1600
 
@@ -93,7 +93,7 @@ def test_a_short_wait_is_moved_from_the_stop_to_the_ground(planner):
     grounded = flown(replace(trip, max_departure_delay_s=600), sky, planner)
     assert airborne.duration_s > 2 * LEG_S + 100
     assert grounded.duration_s < 2 * LEG_S + 45
-    assert grounded.end_s <= airborne.end_s + 1
+    assert grounded.end_s <= airborne.end_s + 15
 
 
 def test_the_battery_is_shared_by_all_legs(planner):

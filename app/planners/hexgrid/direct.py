@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from app.airspace.cover import cover
-from app.airspace.geodesy import Point
+from app.airspace.geodesy import Point, distance_m
 from app.airspace.grid import Grid
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
@@ -21,21 +21,28 @@ _MOST_LEVELS = 6
 def plain_flights(flight: Flight, grid: Grid, turns: Sequence[Point] = ()) -> Iterator[Trajectory]:
     """Straight between the points, leaving on time: first the way that an empty sky calls for."""
     length_m, levels = path_length_m(flight, turns), levels_m(flight, grid)
-    if flight.altitudes.terrain is None:
-        # A hop too short to reach a layer's middle and come back stays at its own height.
-        ends_m = [
-            max(end.alt_m, flight.altitudes.min_m) for end in (flight.origin, flight.destination)
-        ]
-        rise_m = sum(abs(levels[0] - end_m) for end_m in ends_m)
-        run_m = rise_m * flight.aircraft.cruise_speed_mps / flight.aircraft.climb_rate_mps
-        if run_m > length_m and not min(ends_m) <= levels[0] <= max(ends_m):
-            yield fly_level(flight, turns, max(ends_m))
-        if (most := flight.tuning.max_layers_per_cell) is not None:
-            levels = [m for m in levels if abs(grid.layer_at(m) - grid.layer_at(levels[0])) < most]
+    if is_short_hop(flight, grid):
+        yield fly_level(flight, turns, max(_ends_in_range_m(flight)))
+    if flight.altitudes.terrain is None and (most := flight.tuning.max_layers_per_cell):
+        levels = [m for m in levels if abs(grid.layer_at(m) - grid.layer_at(levels[0])) < most]
     for level_m in spread(levels, _MOST_LEVELS):
         trajectory = Cruise.of(flight, level_m, length_m).fly(flight, turns)
         if trajectory is not None:
             yield trajectory
+
+
+def is_short_hop(flight: Flight, grid: Grid) -> bool:
+    """Whether reaching a layer's middle and coming back would take longer than the flight."""
+    if flight.altitudes.terrain is not None:
+        return False
+    ends_m, level_m = _ends_in_range_m(flight), levels_m(flight, grid)[0]
+    climbing_s = sum(abs(level_m - end_m) for end_m in ends_m) / flight.aircraft.climb_rate_mps
+    flying_s = distance_m(flight.origin, flight.destination) / flight.aircraft.cruise_speed_mps
+    return climbing_s > flying_s and not min(ends_m) <= level_m <= max(ends_m)
+
+
+def _ends_in_range_m(flight: Flight) -> list[float]:
+    return [max(end.alt_m, flight.altitudes.min_m) for end in (flight.origin, flight.destination)]
 
 
 def origin_is_taken(flight: Flight, snapshot: Snapshot) -> bool:

@@ -18,18 +18,16 @@ from app.airspace.voxels import Voxels
 from app.planners.flight import Aircraft, Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.flyable import breach
 from app.planners.hexgrid.canvas import Canvas
-from app.planners.hexgrid.direct import column_wait_s, origin_is_taken, plain_flights
+from app.planners.hexgrid.direct import column_wait_s, is_short_hop, origin_is_taken, plain_flights
 from app.planners.hexgrid.gates import hovers
 from app.planners.hexgrid.guide import guides
 from app.planners.hexgrid.model import SolverFailed
-from app.planners.hexgrid.routes import search_canvas
+from app.planners.hexgrid.routes import TIE_S, screens_direct_lines, search_canvas
 from app.planners.impossible import impossibility, unflyable
-from app.planners.sspp.cruise import soonest_allowed, soonest_clear
+from app.planners.sspp.cruise import latest_arrival_s, soonest_allowed, soonest_clear
 
 THICKNESSES = (2, 4, 8, 16)
 _MOST_CELLS = 40_000
-# Arrivals this close count as the same, and the simpler flight wins.
-_TIE_S = 0.05
 
 
 def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPlan:
@@ -76,10 +74,10 @@ class _Search:
         self._search_canvases(paths)
         if self._best is None:
             self._consider(chain.from_iterable(map(self._along, paths[1:])))
+            if self._best is None:
+                return self._refusal()
             self._proven = False
-        if self._best is None:
-            return self._refusal()
-        return Plan(self._best, PlannerName.CP_SAT.value, self._proven or self._late_s <= _TIE_S)
+        return Plan(self._best, PlannerName.CP_SAT.value, self._proven or self._late_s <= TIE_S)
 
     @cached_property
     def _direct(self) -> list[Trajectory]:
@@ -125,11 +123,11 @@ class _Search:
             clear = soonest_clear(self._flight, on_time, self._snapshot)
             if clear is not None and breach(self._flight, clear) is None:
                 self._keep(clear)
-            if self._late_s <= _TIE_S or self._out_of_time():
+            if self._late_s <= TIE_S or self._out_of_time():
                 return
 
     def _keep(self, trajectory: Trajectory) -> None:
-        if self._best is None or trajectory.end_s < self._best.end_s - _TIE_S:
+        if self._best is None or trajectory.end_s < self._best.end_s - TIE_S:
             self._best = trajectory
 
     def _along(self, path: Floats) -> Iterator[Trajectory]:
@@ -172,17 +170,21 @@ class _Search:
             if trajectory is not None:
                 self._keep(trajectory)
             if not self._thickness:
-                self._try_direct_lines()
+                self._try_direct_lines(trajectory)
             self._thickness = thickness
             if not self._worth_widening(canvas):
                 break
 
-    def _try_direct_lines(self) -> None:
+    def _try_direct_lines(self, found: Trajectory | None) -> None:
         """They are exact, and so may get through where the lattice is too cautious."""
-        if self._late_s > _TIE_S:
-            self._to_beat_s()
-        if self._late_s > _TIE_S:
-            self._consider(islice(plain_flights(self._asked, self._snapshot.grid), 1, None))
+        flight = self._flight
+        screened = found is not None and screens_direct_lines(flight)
+        # A short hop has a direct line of its own, and a hurried one is flown above cruise speed.
+        usual = (
+            not is_short_hop(flight, self._snapshot.grid) and latest_arrival_s(flight) == math.inf
+        )
+        if self._late_s > TIE_S and not (screened and usual):
+            self._consider(plain_flights(self._asked, self._snapshot.grid))
 
     def _worth_widening(self, canvas: Canvas) -> bool:
         """Only while the flight has no way, or one that takes over twice as long as it should."""
@@ -210,9 +212,10 @@ class _Search:
             "max_flight_time_s",
         )
         limits = ", ".join(name for name in named if getattr(flight, name) is not None)
+        unfinished = "" if self._proven else " The search was too large to finish."
         return _no_route(
             f"No free route was found on a canvas of thickness {self._thickness}, "
-            f"within {limits} and horizon_factor."
+            f"within {limits} and horizon_factor.{unfinished}"
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,20 +14,26 @@ from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
 from app.planners.flyable import breach
 from app.planners.hexgrid.canvas import Canvas
+from app.planners.hexgrid.delays import best_direct_level, soonest_arrival_s
+from app.planners.hexgrid.gates import hovers
 from app.planners.hexgrid.lattice import SIDES, Budgets, Lattice, Visit
 from app.planners.hexgrid.layout import Layout
 from app.planners.hexgrid.search import best_route
 from app.planners.hexgrid.straighten import Setting, straighten
+from app.planners.profile import fly_level
 from app.planners.sspp.cruise import latest_arrival_s, soonest_clear
 
 # The sweep keeps eight bytes for each node, and two sweeps may be alive at once.
 _MOST_NODES = 12_000_000
-_FEWEST_LEVELS = 3
+_FEWEST_LEVELS = 2
 _FIRST_ROWS = 4
 _MOST_REPAIRS = 8
 # A hop of a cell or two may still sidestep or wait this long, whatever the horizon factor.
 _SPARE_STEPS = 4
 _SHORTEST_LEG_S = 0.002
+_SLIGHT_S = 0.5
+# Arrivals this close count as the same, and the one found first stays.
+TIE_S = 0.05
 
 
 class Result(NamedTuple):
@@ -50,18 +56,18 @@ def search_canvas(
     layout = whole = Layout.of(flight, snapshot, canvas)
     if layout.hops[layout.goal] >= len(canvas.cells):
         return Result(None, True)
+    # A lattice too large for all its levels keeps those nearest the origin's, except over terrain.
+    levels, slots = len(whole.levels_m), _MOST_NODES // (len(canvas.cells) * SIDES)
+    room_rows = slots // (levels if flight.altitudes.terrain else min(levels, _FEWEST_LEVELS))
     rows, proven = min(_FIRST_ROWS, _most_rows(layout, unhindered_s, math.inf)), True
-    while time.monotonic() < deadline_s:
-        most_levels = _MOST_NODES // (len(canvas.cells) * SIDES * rows)
-        if most_levels < len(whole.levels_m):
-            if most_levels < _FEWEST_LEVELS or flight.altitudes.terrain is not None:
-                break
-            layout, proven = Layout.of(flight, snapshot, canvas, most_levels), False
+    while rows <= room_rows and time.monotonic() < deadline_s:
+        if slots // rows < levels:
+            layout, proven = Layout.of(flight, snapshot, canvas, slots // rows), False
         result = _search_lattice(layout, rows, unhindered_s, deadline_s)
         most_rows = 0 if result.trajectory else _most_rows(layout, unhindered_s, to_beat_s())
         if rows >= most_rows:
             return Result(result.trajectory, proven and result.proven)
-        rows = min(4 * rows, most_rows)
+        rows = max(min(4 * rows, most_rows, room_rows), rows + 1)
     return Result(None, False)
 
 
@@ -107,7 +113,7 @@ def _budgets(layout: Layout, unhindered_s: float) -> list[Budgets]:
 
 def _search_lattice(layout: Layout, rows: int, unhindered_s: float, deadline_s: float) -> Result:
     """Solve, and where the route cannot be flown after all, close the visit at fault and repeat."""
-    flight, setting = layout.flight, layout.setting(rows)
+    setting = layout.setting(rows)
     lattice, budgets = layout.lattice(setting, rows), _budgets(layout, unhindered_s)
     for repairs in range(_MOST_REPAIRS + 1):
         route, proven = best_route(lattice, budgets[0], deadline_s)
@@ -117,7 +123,7 @@ def _search_lattice(layout: Layout, rows: int, unhindered_s: float, deadline_s: 
         straight, stuck = straighten(setting, points)
         if len(straight):
             trajectory = _finished(layout, setting, straight)
-            if trajectory is not None and breach(flight, trajectory) is None:
+            if trajectory is not None:
                 return Result(trajectory, proven and not repairs)
             stuck = len(points) // 2
         if len(straight) and len(budgets) > 1:
@@ -142,23 +148,44 @@ def _close(lattice: Lattice, route: list[Visit], index: int) -> None:
 
 
 def _finished(layout: Layout, setting: Setting, points: Floats) -> Trajectory | None:
-    """Checked against the real cover, with no needless wait on the ground or in the air."""
-    flight, snapshot, limits = layout.flight, layout.snapshot, setting.limits
+    """The soonest of the route and its rivals, checked against the real cover and the flight."""
+    flight, snapshot = layout.flight, layout.snapshot
+    for on_time in _contenders(layout, setting, points):
+        clear = soonest_clear(flight, on_time, snapshot)
+        in_time = clear is not None and clear.end_s <= points[-1, 3] + _SLIGHT_S
+        if clear is not None and in_time and breach(flight, clear) is None:
+            return clear
+    return None
+
+
+def _contenders(layout: Layout, setting: Setting, points: Floats) -> Iterator[Trajectory]:
+    """A direct line that arrives sooner, the route with its waits on the ground, and the route.
+
+    They are not tied to the lattice's steps, so they may pass through gaps that it cannot see.
+    """
+    flight, limits, end_s = layout.flight, setting.limits, float(points[-1, 3])
     steps = np.diff(points, axis=0)
     brisk_s = np.maximum(
         np.hypot(steps[:, 0], steps[:, 1]) / limits.speed_mps,
         np.abs(steps[:, 2]) / limits.climb_rate_mps,
     )
-    timings_s = [steps[:, 3]]
-    if steps[:, 3].sum() - brisk_s.sum() > 0.5:
-        timings_s.insert(0, brisk_s)
-    best = None
-    for spans_s in timings_s:
-        if best is None or best.end_s > points[-1, 3] + 0.5:
-            clear = soonest_clear(flight, _trajectory(layout, points, spans_s), snapshot)
-            if clear is not None and (best is None or clear.end_s < best.end_s):
-                best = clear
-    return best
+    brisk_end_s = math.inf
+    if steps[:, 3].sum() - brisk_s.sum() > _SLIGHT_S:
+        times_s = flight.departure_s + np.append(0, np.cumsum(brisk_s))
+        brisk_end_s = soonest_arrival_s(setting, np.column_stack([points[:, :3], times_s]), end_s)
+    if screens_direct_lines(flight):
+        by_s = min(end_s, brisk_end_s) - TIE_S
+        if (level := best_direct_level(setting, layout.entry, layout.exit, by_s)) >= 0:
+            yield fly_level(flight, [], float(layout.levels_m[level]))
+    if brisk_end_s < math.inf:
+        yield _trajectory(layout, points, brisk_s)
+    yield _trajectory(layout, points, steps[:, 3])
+
+
+def screens_direct_lines(flight: Flight) -> bool:
+    """Whether a route from `search_canvas` is known to be no later than any direct line."""
+    plain = flight.altitudes.terrain is None and flight.tuning.max_layers_per_cell is None
+    return plain and hovers(flight.aircraft)
 
 
 def _trajectory(layout: Layout, points: Floats, spans_s: Floats) -> Trajectory:

@@ -70,12 +70,13 @@ def straighten(setting: Setting, route: Floats) -> tuple[Floats, int]:
     for point in range(1, len(route)):
         climbed_m[point] = climbed_m[point - 1] + abs(route[point, 2] - route[point - 1, 2])
     legs = np.empty((len(route) + 2, 4))
-    reached = 1
+    reached, speed_mps = 1, setting.limits.speed_mps
     for to in range(2, last + 1):
         for since in range(1, to):
             if _worth_trying(ways, since, to):
                 for way in (_EARLY, _ON_SCHEDULE):
-                    _try_cuts(setting, route, climbed_m, ways, legs, since, way, to)
+                    if _may_gain(route, ways, since, way, to, speed_mps):
+                        _try_cuts(setting, route, climbed_m, ways, legs, since, way, to)
         if min(ways[to, _EARLY, _ARRIVES], ways[to, _ON_SCHEDULE, _ARRIVES]) < math.inf:
             reached = to
     if reached < last:
@@ -98,6 +99,14 @@ def _worth_trying(ways: Floats, since: int, to: int) -> bool:
 
 
 @compiled
+def _may_gain(route: Floats, ways: Floats, since: int, way: int, to: int, speed_mps: float) -> bool:
+    length_m = math.hypot(route[to, 0] - route[since, 0], route[to, 1] - route[since, 1])
+    soonest_s = ways[since, way, _ARRIVES] + length_m / speed_mps
+    sooner = soonest_s < ways[to, _EARLY, _ARRIVES] - _WORTH_A_CORNER_S
+    return bool(soonest_s < math.inf and (sooner or ways[to, _ON_SCHEDULE, _ARRIVES] == math.inf))
+
+
+@compiled
 def _try_cuts(
     setting: Setting,
     route: Floats,
@@ -109,9 +118,7 @@ def _try_cuts(
     to: int,
 ) -> None:
     limits, ready_s, due_s = setting.limits, ways[since, way, _ARRIVES], route[to, 3]
-    if ready_s == math.inf or not _may_turn(
-        limits, route, ways[since, way, _FROM_POINT], since, to
-    ):
+    if not _may_turn(limits, route, ways[since, way, _FROM_POINT], since, to):
         return
     length_m = math.hypot(route[to, 0] - route[since, 0], route[to, 1] - route[since, 1])
     climb_m = climbed_m[to] - climbed_m[since]
