@@ -7,9 +7,16 @@ has() { command -v "$1" >/dev/null; }
 is_installed() {
     case $1 in
     postgis) .venv/bin/python -m app.store.binaries >/dev/null 2>&1 ;;
-    chromium) has chromium || has chromium-browser || has google-chrome ;;
+    chromium)
+        [ -n "${HEXLANE_CHROMIUM-}" ] || has chromium || has chromium-browser || has google-chrome ||
+            [ -d "/Applications/Google Chrome.app" ]
+        ;;
     pgbouncer) has pgbouncer || [ -x /usr/sbin/pgbouncer ] ;;
     pip) python3 -m pip --version >/dev/null 2>&1 ;;
+    *)
+        echo "Unknown dependency $1: choose from postgis, chromium, pgbouncer and pip." >&2
+        exit 2
+        ;;
     esac
 }
 
@@ -20,6 +27,8 @@ as_root() {
 # PostGIS for the newest PostgreSQL that is installed, or else for the newest that apt offers.
 apt_postgis_packages() {
     offered=$(apt-cache pkgnames postgresql- | sed -n 's/^postgresql-\([0-9]*\)-postgis-3$/\1/p' | sort -rn)
+    # With no version the name would end in a hyphen, which tells apt to remove the package.
+    [ -n "$offered" ] || return 1
     chosen=$(echo "$offered" | head -n 1)
     for major in $offered; do
         if [ -x "/usr/lib/postgresql/$major/bin/postgres" ]; then
@@ -33,7 +42,7 @@ apt_postgis_packages() {
 with_apt() {
     as_root apt-get update -qq
     case $1 in
-    postgis) packages=$(apt_postgis_packages) ;;
+    postgis) packages=$(apt_postgis_packages) || return 1 ;;
     pip) packages=python3-pip ;;
     *) packages=$1 ;;
     esac
@@ -45,6 +54,8 @@ with_homebrew() {
     case $1 in
     # The formula builds against certain PostgreSQL versions, and installs none of them.
     postgis) brew install postgis "$(brew deps --include-build postgis | grep '^postgresql' | tail -n 1)" ;;
+    # Homebrew has withdrawn Chromium itself, which fails macOS's Gatekeeper check.
+    chromium) brew install --cask google-chrome ;;
     pip) brew install python ;;
     *) brew install "$1" ;;
     esac
