@@ -41,6 +41,8 @@ _TEXTS: dict[str, Callable[[str], Any]] = {
 }
 _COLUMNS = {*_NESTED, *_MEASURES, *_COUNTS, *_TIMES, *_FLAGS, *_TEXTS}
 _ALIASES = {"speed_mps": "cruise_speed_mps", **{f"{end}_lon": f"{end}_lng" for end in _ENDS}}
+_REMARKS = re.compile(r"(#.*|notes?|remarks?|comments?|description)?")
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum):?", re.IGNORECASE)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
@@ -62,6 +64,8 @@ def read_flight_table(text: str, defaults: Fields, read_time: TimeReader) -> lis
         # A flight's name may begin with # too, but then the row has coordinates.
         if cells[0].startswith("#") and sum(map(bool, cells)) <= len(_COORDINATES):
             continue
+        if _TOTAL.fullmatch(cells[0]):
+            raise UnreadableFile("bad_row", "A row of totals is no flight: take it out.", line)
         named = _named(columns, cells, line)
         flights.append(FlightRow(line, _request(named, deepcopy(defaults), read_time, line)))
     if not flights:
@@ -84,12 +88,12 @@ def _find_header(text: str) -> tuple[int, str]:
 
 
 def _columns(line: int, headings: list[str]) -> list[str]:
-    """A misspelt limit must not go unnoticed, so only a column marked with # is passed over."""
+    """A misspelt limit must not go unnoticed, so only a column of remarks is passed over."""
     columns = list(map(_column, headings))
     for heading, column in zip(headings, columns, strict=True):
         if column in _COLUMNS and columns.count(column) > 1:
             raise UnreadableFile("bad_header", f"The column {column} appears twice.", line)
-        if column and column not in _COLUMNS and not column.startswith("#"):
+        if column not in _COLUMNS and not _REMARKS.fullmatch(column):
             like = difflib.get_close_matches(column[:100], _COLUMNS, 1)
             advice = f"Is it {like[0]}?" if like else "Begin its name with # to pass over it."
             raise UnreadableFile("bad_header", f"{quoted(heading)} is no column. {advice}", line)

@@ -29,7 +29,7 @@ def read(text, **defaults):
         TABLE.replace(",", "\t").encode("utf-16"),
         ("sep=;\n" + TABLE.replace(",", ";").replace(".", ",")).encode(),
         f"Monday's wave\n\n{HEADER.upper().replace('_', ' ')},\n,,\n# a note\n{ROW},\n".encode(),
-        f'{HEADER},# customer\n{ROW},"Doe, J."'.encode(),
+        f'{HEADER},# customer,Remarks\n{ROW},"Doe, J.",fragile'.encode(),
     ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(data):
@@ -64,6 +64,7 @@ def test_a_flight_whose_name_begins_like_a_comment_is_still_a_flight():
         (f"{HEADER},max_sped_mps\n{ROW},1", "Line 1: 'max_sped_mps' .* Is it max_speed_mps"),
         (f"{HEADER},origin_lon\n{ROW},1", "Line 1: The column origin_lng appears twice"),
         (f"{TABLE}\n{ROW},5", "Line 4: The row has 7 values"),
+        (TABLE + ROW.replace("Zürich 1", "Total"), "Line 3: A row of totals"),
         (f"{HEADER}\nA,47.5,8.5", "Line 2: The row has 3 values"),
         (TABLE.replace("90.5", "soon"), "Line 2: max_departure_delay_s is 'soon', not a number"),
         (TABLE.replace("90.5", '"1,200"'), "Line 2: .* without a thousands separator"),

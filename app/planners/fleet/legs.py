@@ -97,7 +97,8 @@ def _closest_between(a: _Arc, b: _Arc, first_s: float, last_s: float) -> tuple[f
         before, after = _squared_gap(a, b, time_s - _PROBE_S), _squared_gap(a, b, time_s + _PROBE_S)
         move_s = _PROBE_S * (before - after) / (2 * max(before - 2 * least + after, 1e-9))
         better_s = min(max(time_s + move_s, first_s), last_s)
-        if better_s == time_s or (better := _squared_gap(a, b, better_s)) >= least:
+        better = _squared_gap(a, b, better_s)
+        if better >= least:
             break
         least, time_s = better, better_s
     return math.sqrt(least), time_s

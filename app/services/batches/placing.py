@@ -130,10 +130,14 @@ class Placing:
                 return {self._positions[d.id]: self._problem(d, self._explain(d)) for d in left}
             self._lease.renew()
             self._lease.check()
-            with suppress(Blocked):
+            try:
                 self._commit([self._pencilled[draft.id] for draft in drafts])
+            except Blocked as blocked:
+                last = blocked
+            else:
                 return {}
-        raise Unavailable("airspace_changing", "The airspace kept changing during the batch.")
+        loser = next(draft for draft in drafts if draft.id == last.intent_id)
+        return {self._positions[loser.id]: self._problem(loser, last)}
 
     def _all_pencilled(self, drafts: Sequence[Draft]) -> bool:
         return all(draft.id in self._pencilled for draft in drafts)

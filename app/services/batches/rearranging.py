@@ -26,8 +26,10 @@ from app.services.drafts import Draft
 from app.services.scopes import direct, near_scope, wide_scope
 
 # About the longest that a planner process is kept from single requests.
-_SLICE_S = 0.5
-_LEAST_SEARCH_S = 1.0
+_SLICE_S = 0.25
+# Long enough for a request that is waiting to wake and take the process.
+_GIVE_WAY_S = 0.01
+_RULES_S = _LEAST_SEARCH_S = 1.0
 
 
 def flight_of(draft: Draft) -> Flight:
@@ -93,9 +95,10 @@ class Rearranging:
 
     def _search(self, table: Timetable, schedule: Schedule, limit_s: float) -> Schedule:
         run = self._core.planners.run
-        search = Search(run(best_by_rule, table, schedule, _SLICE_S, time_limit_s=COMPILING_S))
+        search = Search(run(best_by_rule, table, schedule, _RULES_S, time_limit_s=COMPILING_S))
         deadline = time.monotonic() + limit_s
         while not search.finished and (left_s := deadline - time.monotonic()) > 0:
+            time.sleep(_GIVE_WAY_S)
             self._lease.check()
             search = run(improve, table, search, min(left_s, _SLICE_S), time_limit_s=COMPILING_S)
         return search.schedule

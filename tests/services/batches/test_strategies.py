@@ -6,7 +6,7 @@ from app.services.requests import IntentRequest
 from app.services.upkeep import audit
 from tests.benchmarks.bench_wave import wave
 from tests.builders import AWKWARD_PLACES, EAST, MIDWAY, WEST, moved
-from tests.harness import area, position, seconds_after, sql, stamp, trip
+from tests.harness import TOMORROW_S, area, position, seconds_after, sql, stamp, trip
 
 NORTH, SOUTH = moved(MIDWAY, 0, 3000), moved(MIDWAY, 180, 3000)
 
@@ -143,3 +143,20 @@ def test_a_flight_overtaken_by_a_single_request_is_planned_again(desk, monkeypat
     assert 0 < late_s <= 600
     assert unaffected_s == 3000
     assert commits == ([2, 1, 2] if together else [1, 1, 1, 1])
+
+
+def test_all_or_nothing_gives_up_on_a_flight_that_loses_every_race(desk, monkeypatch):
+    commit = desk.core.admission.commit
+
+    def overtaken(proposals, kind):
+        if len(proposals) > 1:
+            departure_s = proposals[1].reservation.trajectory.start_s - TOMORROW_S
+            file_alone(desk.core, trip(after_s=departure_s))
+        return commit(proposals, kind)
+
+    monkeypatch.setattr(desk.core.admission, "commit", overtaken)
+    requests = [trip(after_s=9000), trip(max_departure_delay_s=3000)]
+    assert codes(desk.run(requests, all_or_nothing=True)) == [
+        "batch_incomplete",
+        "airspace_conflict",
+    ]
