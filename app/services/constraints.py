@@ -92,14 +92,17 @@ def enforce(
         return []
     ids = [constraint.id for constraint in saved]
     searched = _neighbours(tx, grid, ids)
-    met = _meetings(tx, grid, searched, now_s)
+    early = _by_fate(tx, _meetings(tx, grid, searched, now_s))
     if dry_run:
-        return _by_fate(tx, met)[0]
+        return early[0]
     locks.lock_airspace(tx, grid, [], extents)
     present = _neighbours(tx, grid, ids)
+    late = _by_fate(tx, _meetings(tx, grid, present - searched, now_s))
     same = {neighbour.intent_id for neighbour in present & searched}
-    met = [pair for pair in met if pair[0] in same] + _meetings(tx, grid, present - searched, now_s)
-    blocked, advised = _by_fate(tx, met)
+    blocked, advised = (
+        [pair for pair in before if pair[0] in same] + since
+        for before, since in zip(early, late, strict=True)
+    )
     marks.clear(tx, ids)
     kinds = {True: EventKind.CONSTRAINT_CREATED, False: EventKind.CONSTRAINT_CHANGED}
     events.record(tx, *(_event(kinds[c.version == 1], c, now_s) for c in saved))

@@ -81,7 +81,7 @@ class Datum:
     def geoid(self) -> Geoid | None:
         if self._given_geoid:
             return self._given_geoid
-        return Geoid(path) if (path := find_grid()) else None
+        return _load("The EGM96 grid", Geoid, path) if (path := find_grid()) else None
 
     def _open_terrain(self, path: Path) -> "HeightRaster":
         from app.services.rasters import HeightRaster

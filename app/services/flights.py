@@ -6,8 +6,10 @@ from app.airspace.grid import Grid
 from app.planners.flight import Aircraft, Flight, Stop, Tuning
 from app.services.datum import Datum
 from app.services.heights import read_heights
-from app.services.requests import IntentRequest
+from app.services.requests import IntentRequest, Options
 from app.services.settings import Settings
+
+_TUNING = tuple(Options.model_fields.keys() - {"lock", "robust"})
 
 
 class FlightReader:
@@ -32,9 +34,9 @@ class FlightReader:
             ),
             max_departure_delay_s=request.max_departure_delay_s,
             planner=request.planner,
-            tuning=Tuning(**options.model_dump(exclude={"lock", "robust"})),
+            tuning=Tuning(**{name: getattr(options, name) for name in _TUNING}),
             route=route,
-            via=tuple(map(Stop, stops, (stop.dwell_s for stop in request.via))),
+            via=tuple(map(Stop, stops, [stop.dwell_s for stop in request.via])),
             reorder_via=request.via_order == "best",
             through=Point(request.through.lat, request.through.lng) if request.through else None,
             max_altitude_changes=request.max_altitude_changes,

@@ -26,6 +26,7 @@ _MOST_SAMPLES = 100_000
 # How closely a route follows the ground: the first of these that needs few enough waypoints.
 _TOLERANCES_M = (0.5, 1, 2, 4)
 _ROUNDING_M = 0.01
+_AS_WRITTEN = (None, AltitudeReference.W84)
 
 
 class Heights(NamedTuple):
@@ -38,15 +39,16 @@ class Heights(NamedTuple):
 
 def read_heights(request: IntentRequest, datum: Datum) -> Heights:
     """Raises Invalid when what an altitude is measured from is not known."""
-    references = {point.altitude_reference for point in request.route or ()} - {None}
-    if {request.altitude_reference, *references} == {AltitudeReference.W84}:
+    if request.altitude_reference is AltitudeReference.W84 and (
+        not request.route or all(p.altitude_reference in _AS_WRITTEN for p in request.route)
+    ):
         return _as_written(request)
     conversion = _Conversion(request, datum)
     return conversion.route() if request.route else conversion.trip()
 
 
 def _as_written(request: IntentRequest) -> Heights:
-    route, band = _waypoints(request), request.altitude_range_m
+    route, band = _waypoints(request) if request.route else (), request.altitude_range_m
     heights_m = [band.min, band.max] if band else [waypoint.alt_m for waypoint in route]
     points = _points((route[0], route[-1]) if route else _stops(request))
     return Heights(points, route, AltitudeRange(min(heights_m), max(heights_m)))

@@ -1,11 +1,11 @@
 """Importing a national feed, and what it costs the flights that are far from its zones.
 
-The feed is ED-269, about 20 MB: 1,500 zones of 600 vertices with limits above sea level, a third
-of them with weekly schedules, and 15 of them over a city that has 2,000 live intents. Two servers
-run side by side on equal databases, and only one gets the feed. Each trip, 1,000 km from any zone,
-is filed with both in turn, and the ratio of their median times is the cost of the zones. While the
-feed is imported, trips are filed ten times a second, and the longest wait is set against the import.
-An import's time is set against that of the standard library's parser on the same file.
+The feed is ED-269, about 20 MB: 1,500 zones of 600 vertices with limits above sea level, a third of
+them with weekly schedules, and 15 of them over a city that has 2,000 live intents. Two servers run
+side by side on equal databases, and only one gets the feed. Each trip, 1,000 km from any zone, is
+filed with both in turn, and the ratio of their median times is the cost of the zones. While the
+feed is imported, trips are filed ten times a second, and the longest wait is set against the
+import. An import's time is set against that of the standard library's parser on the same file.
 """
 
 import json

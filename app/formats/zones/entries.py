@@ -80,7 +80,7 @@ class Entry:
     def _format(self) -> ZoneFormat:
         fields = self._fields
         parts = [Fields(part) for part in self._geometries if isinstance(part, dict)]
-        if any(part.has("horizontalProjection") for part in parts) or fields.has("uomDimensions"):
+        if any(part.has("horizontalProjection", "uomDimensions") for part in (*parts, fields)):
             return ZoneFormat.ED_269
         if fields.has("CEILING") and fields.has(*_AIRPORT, "MAP_EFF", "APT1_NAME", "APT1_LAANC"):
             return ZoneFormat.FAA_UASFM
@@ -115,15 +115,13 @@ class Entry:
         layer = self._fields.get("layer")
         outer = Fields(layer if isinstance(layer, dict) else None, self._fields)
         found = [pair for part in self._geometries for pair in self._walk(part, outer)]
-        if not found and self.zone.format is ZoneFormat.ED_269:
-            raise ValueError("it has no horizontalProjection")
         if not found:
             raise NotAZone("It has no area: no polygon, and no point with a radius.")
         return found
 
     def _walk(self, written: Any, outer: Fields) -> Iterator[tuple[Outline, Fields]]:
         geometry = Fields(written)
-        if geometry.has("horizontalProjection", "uomDimensions"):
+        if geometry.has("horizontalProjection"):
             yield from self._walk(geometry.get("horizontalProjection"), Fields(geometry, outer))
             return
         limits = Fields(geometry.get("layer")) if geometry.has("layer") else outer
@@ -149,6 +147,8 @@ class Entry:
                 return []
             case "" if geometry.has("rings"):
                 return [*shapes.esri_polygons(geometry.get("rings"), notes)]
+            case "" if coordinates is None and self.zone.format is ZoneFormat.ED_269:
+                raise ValueError("a volume has no horizontalProjection")
             case "" if coordinates is None:
                 return []
             case "geometrycollection":

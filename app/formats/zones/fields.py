@@ -1,6 +1,7 @@
 """The members of a JSON object, however their publisher spells them."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import Any
 
@@ -67,7 +68,8 @@ class Fields:
         versions.sort(key=lambda version: not keyword(version.get("lang")).startswith("en"))
         for written in (version.get("text", "en") for version in versions):
             if isinstance(written, str | int | float):
-                return re.sub(r"[\s\x00-\x1f\x7f]+", " ", str(written)).strip()[:longest] or None
+                line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", str(written))
+                return unicodedata.normalize("NFC", line).strip()[:longest] or None
         return None
 
 

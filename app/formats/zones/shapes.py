@@ -1,5 +1,7 @@
 """From a file's coordinates to outlines. Its edges are straight in latitude and longitude."""
 
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -67,11 +69,11 @@ class Shapes:
     def _positions(self, written: Any) -> Floats:
         """Longitude and latitude. A third number is dropped: it is not a limit."""
         try:
-            if not all(type(position) is list for position in written):
+            if set(map(type, written)) != {list}:
                 raise TypeError
-            xy = np.array([position[:2] for position in written], dtype=float)
-            xy = xy.reshape(len(written), 2)
-        except (TypeError, ValueError):
+            numbers = chain.from_iterable(map(itemgetter(0, 1), written))
+            xy = np.fromiter(numbers, float).reshape(-1, 2)
+        except (TypeError, ValueError, IndexError):
             raise ValueError("a position must be [longitude, latitude]") from None
         if self._to_wgs84:
             xy = np.column_stack(self._to_wgs84.transform(*xy.T.tolist()))

@@ -84,6 +84,7 @@ def test_ed269_reads_the_same_in_every_wrapper_and_encoding():
     shouted = {name.upper(): value for name, value in zone.items()}
     wrapped = [zone, [zone], [{"features": [zone]}], {"UASZoneList": [shouted]}]
     files = [*map(orjson.dumps, wrapped), clean.decode().encode("utf-16"), zipped.getvalue()]
+    files.append(ed269(ed269_zone(name="Zu\u0308rich")))
     for data in (*files, b"\xef\xbb\xbf" + clean, collection(feature(**zone))):
         assert read(data) == read(clean)
     found, rule, notes = only(clean)
@@ -97,6 +98,12 @@ def test_ed269_gives_a_radius_in_the_unit_of_its_limits():
     _, rule, _ = only(ed269(ed269_zone("Z", *volumes)))
     assert [layer.outline for layer in rule.layers] == [Circle(47, 8, 304.8), Circle(47, 8, 1000)]
     assert rule.layers[0].lower == Limit(30.48, AGL)
+
+
+def test_a_volume_without_an_outline_is_not_silently_dropped():
+    zone = ed269_zone("Z", ed269_volume(), ed269_volume(horizontalProjection=None))
+    with pytest.raises(UnreadableFile, match="no horizontalProjection"):
+        read(ed269(zone))
 
 
 def test_ed318_layers_are_inherited_and_in_metres_unless_they_say_otherwise():
