@@ -142,6 +142,15 @@ def test_a_flight_that_has_strayed_conforms_again_on_its_new_route(core):
     assert (replanned.state, replanned.off_nominal_volumes) == (State.ACTIVATED, ())
 
 
+def test_a_flight_that_has_strayed_into_a_zone_is_led_out(core):
+    intent, inside = file(core), moved(WEST, 30, 2000)
+    fly(core, intent, 60)
+    close(core, inside, 300)
+    core.conformance.report(intent.id, PositionReport(inside, core.clock()), ME)
+    assert "leaves the closed airspace" in apply(core, intent).intent.planner_reason
+    assert core.auto_replanner.status(intent.id, ME)["status"] == "clear"
+
+
 def test_a_flight_activated_before_its_departure_is_still_on_the_ground(core):
     intent = file(core)
     core.lifecycle.change_state(intent.id, State.ACTIVATED, ME)

@@ -27,7 +27,7 @@ _MOST_REPAIRS = 8
 _DETOUR_ALLOWANCE = 1.3
 # A cell that is taken only as the flight passes blocks the way like weather, but hardly repels.
 _PASSING_REPULSION = 0.05
-_NO_WAY = NoPlan(Failure.NO_ROUTE, "D* Lite found no way round.")
+_NO_WAY = NoPlan(Failure.NO_ROUTE, "D* Lite found no clear way.")
 
 
 class Detours:

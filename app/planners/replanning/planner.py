@@ -8,7 +8,6 @@ import numpy as np
 
 from app.airspace.altitudes import AltitudeRange
 from app.airspace.cover import cover
-from app.airspace.geodesy import distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
@@ -22,13 +21,14 @@ from app.planners.profile import fly_route
 from app.planners.replanning import shaping
 from app.planners.replanning.chart import Chart
 from app.planners.replanning.detour import Detours
+from app.planners.replanning.holding import longest_wait_s, stay, ways_to_wait
 from app.planners.replanning.progress import Situation, after
 from app.planners.replanning.way_out import ways_out
 from app.planners.replanning.waypoints import plan_waypoints
 from app.planners.via import plan_via
 
-_LONGEST_HOVER_S = 600
 _OPENINGS_FOR_FALLBACK = 2
+_NO_WAY_ON = NoPlan(Failure.NO_ROUTE, "There is no clear way on within the aircraft's limits.")
 _NO_WAY_AHEAD = NoPlan(Failure.NO_ROUTE, "There is no clear way on from its present heading.")
 
 
@@ -90,11 +90,11 @@ class _Onward:
         lead_in, flight = self._situation.lead_in, self._situation.flight
         notes: tuple[str, ...] = ()
         if (dwell_s := self._situation.dwell_s) > 0.01:
-            if self._sky.is_clear(dwell := _stay(flight, dwell_s), flight.margins):
+            if self._sky.is_clear(dwell := stay(flight, dwell_s), flight.margins):
                 yield _Opening(lead_in.then(dwell))
                 return
             notes = ("Its stay at the present stop is cut short.",)
-        if self._sky.is_clear(_stay(flight, 0), flight.margins):
+        if self._sky.is_clear(stay(flight), flight.margins):
             yield _Opening(lead_in, notes)
         volumes = self._sky.volumes
         upon_it = tuple(volume for volume in volumes if volume in self._upon_it)
@@ -107,17 +107,24 @@ class _Onward:
         self, flight: Flight, openings: list[_Opening], deadline_s: float
     ) -> Plan | NoPlan:
         outcome = NoPlan(Failure.TIMED_OUT, "The search ran out of time.")
-        tries = [(opening, False) for opening in openings]
-        tries += [(opening, True) for opening in openings[:_OPENINGS_FOR_FALLBACK]]
-        for number, (opening, fall_back) in enumerate(tries):
+        for opening, fall_back in self._tries(flight, openings):
             if (left_s := deadline_s - time.monotonic()) <= 0:
                 break
-            limit_s = left_s / min(len(tries) - number, 2)
-            found = self._try(after(flight, opening.flown), opening, fall_back, limit_s)
+            found = self._try(after(flight, opening.flown), opening, fall_back, left_s / 2)
             if isinstance(found, Plan):
                 return found
-            outcome = found
+            if fall_back or outcome.failure is Failure.TIMED_OUT:
+                outcome = found
         return outcome
+
+    def _tries(self, flight: Flight, openings: list[_Opening]) -> Iterator[tuple[_Opening, bool]]:
+        """Each with whether it is for the other planners. Moving aside to wait comes last."""
+        yield from ((opening, False) for opening in openings)
+        yield from ((opening, True) for opening in openings[:_OPENINGS_FOR_FALLBACK])
+        for opening in openings[:_OPENINGS_FOR_FALLBACK]:
+            for leg in ways_to_wait(after(flight, opening.flown), self._whole_sky):
+                notes = *opening.notes, "It moves aside to wait."
+                yield _Opening(opening.flown.then(leg), notes), False
 
     def _try(
         self, rest: Flight, opening: _Opening, fall_back: bool, limit_s: float
@@ -136,7 +143,7 @@ class _Onward:
         onward = whole.between(flown.end_s, whole.end_s)
         # Admission lets a flight stay in a conflict, so only this keeps it from going back in.
         if not self._sky.is_clear(onward, rest.margins):
-            return NoPlan(Failure.NO_ROUTE, "There is no way on that stays clear.")
+            return _NO_WAY_ON
         if fault := breach(rest, onward) or _fault(rest, whole):
             return _beyond_its_limits(fault)
         notes = (*opening.notes, *(("D* Lite found no clear way on.",) if fall_back else ()))
@@ -164,7 +171,7 @@ class _Onward:
             trip, flown = after(trip, turn), flown.then(turn)
         onward = replace(self._waiting(trip), planner=PlannerName.AUTO)
         if isinstance(outcome := dispatch.plan(onward, self._sky, limit_s), NoPlan):
-            return outcome
+            return _NO_WAY_ON if outcome.failure is Failure.NO_ROUTE else outcome
         junction_deg = shaping.turn_between_deg(flown, outcome.trajectory, plane)
         if junction_deg > 2 * shaping.turn_limit_deg(trip.aircraft):
             return _NO_WAY_AHEAD
@@ -172,23 +179,8 @@ class _Onward:
         return replace(outcome, trajectory=whole.between(start_s, whole.end_s))
 
     def _waiting(self, trip: Flight) -> Flight:
-        """A delay in the air is a hover, for as long as the place is free and the battery lasts."""
-        if not trip.aircraft.can_hover:
-            return trip
-        most_s = min(_LONGEST_HOVER_S, np.inf if trip.max_hover_s is None else trip.max_hover_s)
-        if trip.max_flight_time_s is not None:
-            flying_s = distance_m(trip.origin, trip.destination) / trip.aircraft.cruise_speed_mps
-            most_s = min(most_s, max(trip.max_flight_time_s - flying_s, 0))
-        wanted = cover(_stay(trip, 0), self._sky.grid, trip.margins)
-        free_s = self._whole_sky.clear_delays(wanted, most_s)
-        wait_s = float(free_s[0, 1]) if len(free_s) and free_s[0, 0] == 0 else 0.0
-        return replace(trip, max_departure_delay_s=wait_s)
-
-
-def _stay(flight: Flight, span_s: float) -> Trajectory:
-    here = flight.origin
-    waypoint = Waypoint(here.lat, here.lng, here.alt_m, hold_s=span_s)
-    return fly_route([waypoint], flight.aircraft, flight.departure_s)
+        """A delay in the air is a hover."""
+        return replace(trip, max_departure_delay_s=longest_wait_s(trip, self._whole_sky))
 
 
 def _less_the_unavoidable(snapshot: Snapshot, situation: Situation) -> Snapshot:

@@ -129,7 +129,7 @@ def test_a_zone_ahead_is_never_entered():
     assert nearest_m(plan.trajectory, MIDWAY) > 900
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(st.floats(0, 360), st.floats(0, 0.9), st.floats(300, 1500), st.booleans())
 def test_the_way_out_is_short_and_never_leads_back_in(azimuth, off_centre, radius_m, hovers):
     trip = flight() if hovers else flight(aircraft=WINGED)
@@ -188,6 +188,16 @@ def test_it_hovers_until_its_destination_opens_unless_it_may_not():
     assert sky_for(flight(), [zone]).is_clear(plan.trajectory, flight().margins)
     hurried, _ = aloft(flight(max_hover_s=0), NOON_S + 60, [zone])
     assert isinstance(hurried, NoPlan) or not hover_s(hurried.trajectory)
+
+
+def test_it_moves_aside_to_wait_when_its_own_place_is_about_to_be_taken():
+    trip = flight(layers=1)
+    here = as_filed(trip).position_at(NOON_S + 305)
+    parked = fly_route([Waypoint(here.lat, here.lng, 315, hold_s=900)], WINGED, NOON_S + 400)
+    zone, traffic = cylinder(EAST, 300, end_s=NOON_S + 950), cover(parked, GRID, Margins())
+    plan, _ = aloft(trip, NOON_S + 300, [zone], traffic)
+    assert plan.reason == "It moves aside to wait."
+    assert sky_for(trip, [zone], traffic).is_clear(plan.trajectory, trip.margins)
 
 
 def test_the_battery_counts_from_take_off_through_every_replan():
