@@ -2,7 +2,8 @@
 
 The six flights are filed in order, at resolution 7 with thickness 2, robust 3 and lock 1, with
 one, two and three layers open. Before each is filed, both methods get the same airspace (the
-covers of our earlier plans), the same canvas and the same steps, and one CP-SAT worker.
+covers of our earlier plans), the same canvas and the same steps, and one CP-SAT worker. The
+reference has the quickest solver settings that we found for it.
 
 Our time is the whole of `hexgrid.plan`, from the snapshot to the straightened, checked
 trajectory: the median of five calls. The reference's time is building and solving its model.
@@ -46,7 +47,7 @@ TABLE_2 = [
 PUBLISHED_MINUTES = {1: 440.0, 2: 401.0, 3: 389.8}
 TUNING = Tuning(thickness=2, horizon_factor=1.5)
 B = 1
-REFERENCE_LIMIT_S = 15
+REFERENCE_LIMIT_S = 18
 
 
 def crossing_flights(layers):

@@ -109,7 +109,7 @@ def _taken(
 def leg_is_clear(sky: Sky, a: Floats, b: Floats) -> bool:
     """Whether the leg between two rows of (x, y, altitude, time) keeps its cover free."""
     bottom_m, top_m = min(a[2], b[2]), max(a[2], b[2])
-    bounds, prisms, centres = sky.bounds, sky.prisms, sky.centres
+    bounds, prisms, centres, corners = sky.bounds, sky.prisms, sky.centres, sky.corners
     if bottom_m < bounds[0] or top_m > bounds[1] or a[3] < bounds[2] or b[3] > bounds[3]:
         return False
     x, y, dx, dy = a[0], a[1], b[0] - a[0], b[1] - a[1]
@@ -120,23 +120,24 @@ def leg_is_clear(sky: Sky, a: Floats, b: Floats) -> bool:
         if _squared_gap(centres[cell, 0] - x, centres[cell, 1] - y, dx, dy) > reach_m**2:
             continue
         for index in range(sky.spans[cell, 0], sky.spans[cell, 1]):
-            if top_m <= prisms[index, 0] or bottom_m >= prisms[index, 1]:
+            apart = top_m <= prisms[index, 0] or bottom_m >= prisms[index, 1]
+            if apart or b[3] < prisms[index, 2] or a[3] > prisms[index, 3]:
                 continue
             enter = max((prisms[index, 2] - a[3]) / span_s, 0.0)
             leave = min((prisms[index, 3] - a[3]) / span_s, 1.0)
             if abs(climb_m) > 1e-6:
                 low, high = (prisms[index, 0] - a[2]) / climb_m, (prisms[index, 1] - a[2]) / climb_m
                 enter, leave = max(enter, min(low, high)), min(leave, max(low, high))
-            share = leave - enter
-            if share >= 0 and _comes_within(
-                sky.corners,
-                cell,
+            if enter > leave:
+                continue
+            px, py, sx, sy = (
                 x + enter * dx,
                 y + enter * dy,
-                share * dx,
-                share * dy,
-                sky.radius_m,
-            ):
+                (leave - enter) * dx,
+                (leave - enter) * dy,
+            )
+            near = _squared_gap(centres[cell, 0] - px, centres[cell, 1] - py, sx, sy) <= reach_m**2
+            if near and _comes_within(corners, cell, px, py, sx, sy, sky.radius_m):
                 return False
     return True
 
@@ -200,6 +201,8 @@ def _comes_within(
         px, py = corners[cell, corner - 1, 0] - x, corners[cell, corner - 1, 1] - y
         qx, qy = corners[cell, corner, 0] - x, corners[cell, corner, 1] - y
         ex, ey = qx - px, qy - py
+        if ex == 0 and ey == 0:
+            continue
         start_side, end_side = px * ey - py * ex, ex * (dy - py) - ey * (dx - px)
         inside &= start_side >= 0
         if start_side * end_side < 0 and (dx * py - dy * px) * (dx * qy - dy * qx) < 0:

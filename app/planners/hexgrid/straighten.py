@@ -92,7 +92,7 @@ def _worth_trying(ways: Floats, since: int, to: int) -> bool:
         ways[to - 1, _ON_SCHEDULE, _FROM_POINT],
     ):
         return True
-    stride, near = 1, 8 if len(ways) < 200 else 2
+    stride, near = 1, 4 if len(ways) < 200 else 2
     while stride * near < to - since:
         stride *= 2
     return since % stride == 0 and (to % min(stride, 8) == 0 or near > 2 or to == len(ways) - 1)
