@@ -7,7 +7,17 @@ from playwright.sync_api import expect as see
 from app.airspace.geodesy import Point, distance_m
 from app.airspace.instants import from_rfc3339, to_rfc3339
 from tests.builders import EAST, MIDWAY, WEST, moved
-from tests.harness import INTENTS, TOMORROW, TOMORROW_S, area, eventually, expect, trip
+from tests.harness import (
+    INTENTS,
+    TOMORROW,
+    TOMORROW_S,
+    Server,
+    area,
+    eventually,
+    expect,
+    free_port,
+    trip,
+)
 
 ZOOM = 11.5
 MARKUP = "<img src=x onerror=alert(1)><b>bold"
@@ -203,6 +213,24 @@ def test_signing_in_shows_what_the_token_allows(page, secured, token):
     see(button(page, "Draw a no-fly zone")).to_be_hidden()
     button(page, "Sign out ann").click()
     see(page.get_by_label("Token")).to_be_visible()
+
+
+def test_a_base_map_comes_from_its_own_host_and_is_done_without_when_that_fails(page, database_url):
+    host = f"http://127.0.0.1:{free_port()}"
+    source = {"type": "geojson", "data": f"{host}/lakes.json", "attribution": "Our own lakes"}
+    layer = {"id": "lakes", "type": "fill", "source": "lakes"}
+    style = {"version": 8, "sources": {"lakes": source}, "layers": [layer]}
+    lakes = {"type": "FeatureCollection", "features": []}
+    page.context.route(f"{host}/style.json", lambda route: route.fulfill(json=style), times=1)
+    page.context.route(f"{host}/lakes.json", lambda route: route.fulfill(json=lakes))
+    with Server(database_url=database_url, map_style_url=f"{host}/style.json") as server:
+        open_live(page, server.http)
+        see(page.get_by_text("Our own lakes")).to_be_visible()
+        see(page.locator("#banner")).to_be_hidden()
+        page.reload()
+        see(page.locator("#banner")).to_contain_text("Could not load the base map")
+        see(page.locator("#connection")).to_have_text("Live")
+        see(page.locator("#coordinates")).to_have_text("47.37690° N 8.54000° E")
 
 
 def test_the_api_reference_needs_no_internet(page, http):

@@ -1,8 +1,10 @@
 // Calls to the operator API.
 
 import { connection, failures } from "./state.js";
+import { pause } from "./timing.js";
 
 const TOKEN = "hexlane.token";
+const RETRY_MS = 2000;
 const TIME_LIMIT_MS = 90_000;
 
 export const token = {
@@ -56,7 +58,10 @@ export async function* reservations(query, signal) {
   } while (cursor !== null);
 }
 
-/** Runs a load and says whether it worked. A failure stays on show until that topic loads again. */
+/**
+ * Runs a load and says whether it worked. A failure stays on show until that topic loads again,
+ * and is only returned after a pause, so that trying again at once does no harm.
+ */
 export async function attempt(topic, load) {
   let failure = null;
   try {
@@ -65,5 +70,6 @@ export async function attempt(topic, load) {
     failure = error.message;
   }
   if ((failures.value[topic] ?? null) !== failure) failures.update({ [topic]: failure });
+  if (failure) await pause(RETRY_MS);
   return failure === null;
 }

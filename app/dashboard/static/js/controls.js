@@ -14,8 +14,6 @@ import { openZoneTool } from "./zone-panel.js";
 
 // Read before the map writes its own view there.
 const VIEW_WAS_GIVEN = location.hash !== "";
-// So many flights fill a rough disc, which leaves room in the corners of its box.
-const MANY_FLIGHTS = 30;
 const press = (id) => () => byId(id).hidden || byId(id).click();
 const KEYS = {
   "/": () => byId("search").focus(),
@@ -33,7 +31,7 @@ const KEYS = {
 export function addControls() {
   addTool("plan", "operate", openPlanner);
   addTool("draw", "constraints", openZoneTool);
-  byId("fit").addEventListener("click", () => fitTraffic());
+  byId("fit").addEventListener("click", fitTraffic);
   byId("show-keys").addEventListener("click", () => byId("keys").showModal());
   addEventListener("keydown", onKey);
   map.on("click", ({ point }) => pick(point));
@@ -89,13 +87,10 @@ function onKey(event) {
 }
 
 /** Zones may span a country, so they count only when nothing flies. */
-function fitTraffic(duration) {
+function fitTraffic() {
   const all = [...holders.value.values()];
   const flights = all.filter((holder) => !isZone(holder));
-  fit((flights.length ? flights : all).flatMap(pointsOf), {
-    closer: flights.length > MANY_FLIGHTS ? 0.6 : 0,
-    duration,
-  });
+  fit((flights.length ? flights : all).flatMap(pointsOf));
 }
 
 /** Unless the address names a view, or someone has moved the map by then. */
@@ -106,6 +101,6 @@ function fitFirstTraffic() {
   holders.watch((all) => {
     if (!all.size) return;
     done.abort();
-    fitTraffic(0);
+    fitTraffic();
   }, done.signal);
 }

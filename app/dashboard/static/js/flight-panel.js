@@ -36,7 +36,7 @@ export function openFlight(id, announcement) {
       const track = intent.trajectory.length ? trackOfTrajectory(intent.trajectory) : null;
       setPanelTitle(title(intent));
       put(body, describe(intent, track, closed), heading("History"), historyList(history.events));
-      if (mayEnd(intent)) body.append(endButton(id));
+      if (mayChange(intent)) body.append(...changeButtons(intent));
       marks.set({ selected: id, route: track, ...conflictMarks(intent.conflicts) });
       if (first && (track || known)) bringIntoView(track ?? pointsOf(known));
       first = false;
@@ -107,13 +107,17 @@ function historyList(events) {
   return html("ol", { class: "history", "aria-label": "History" }, items);
 }
 
-const mayEnd = ({ state, operator }) =>
+const mayChange = ({ state, operator }) =>
   state !== "Ended" &&
   may("operate") &&
   (operator === service.identity.operator || !service.authenticates);
 
-function endButton(id) {
-  return guardedAction("End this flight…", "End it and free its airspace", () =>
-    call(pathOf(id), { method: "DELETE" }),
-  );
+function changeButtons({ id, conflicts, trajectory }) {
+  const replan = () => call(`${pathOf(id)}/replan`, { method: "POST", body: { apply: true } });
+  const end = () => call(pathOf(id), { method: "DELETE" });
+  const blocked = conflicts.length > 0 && trajectory.length > 0;
+  return [
+    ...(blocked ? [guardedAction("Replan it…", "Replace its route with a clear one", replan)] : []),
+    guardedAction("End this flight…", "End it and free its airspace", end),
+  ];
 }

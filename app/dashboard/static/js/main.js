@@ -17,11 +17,8 @@ import { signIn } from "./sign-in.js";
 import { service } from "./state.js";
 import { addStatus } from "./status.js";
 import { addTimeline } from "./timeline.js";
-import { pause } from "./timing.js";
 import { followTraffic } from "./traffic.js";
 import { addVoxels } from "./voxels.js";
-
-const RETRY_MS = 2000;
 
 let settings;
 let signedIn;
@@ -46,5 +43,5 @@ async function start() {
 }
 
 addStatus();
-while (!(await attempt("the page", meetService))) await pause(RETRY_MS);
+while (!(await attempt("the page", meetService))) continue;
 if (signedIn) await attempt("the map, which needs WebGL 2", start);

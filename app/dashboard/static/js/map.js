@@ -3,14 +3,16 @@
 import * as maplibre from "../vendor/maplibre-gl/maplibre-gl.mjs";
 import { html } from "./dom.js";
 import { degrees } from "./format.js";
-import { boxAround, collection } from "./geometry.js";
+import { beside, boxAround, collection } from "./geometry.js";
 import { COLOURS } from "./palette.js";
 import { failures, relief } from "./state.js";
 import { pause } from "./timing.js";
 
 const STYLE_LIMIT_MS = 8000;
 const PITCH = 48;
-const FIT_PADDING = 50;
+const FIT_PADDING = 40;
+const FIT_ZOOM = 14;
+const FIT_ROUNDS = 4;
 const PLAIN_STYLE = { version: 8, sources: {}, layers: [] };
 
 export let map;
@@ -93,20 +95,46 @@ export function metresPerPixel() {
   return (78_271.5 * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 2 ** map.getZoom();
 }
 
-/** `closer` is in zoom levels. */
-export function fit(points, { closer = 0, duration = 500 } = {}) {
+function onScreen(points) {
+  const middle = map.getCenter().lng;
+  return points.map(({ lng, lat }) => map.project([beside(lng, middle), lat]));
+}
+
+function cameraFor(points) {
+  const camera = map.cameraForBounds(boxAround(points), {
+    padding: FIT_PADDING,
+    maxZoom: FIT_ZOOM,
+  });
+  return { ...camera, pitch: map.getZoom() < 4 ? PITCH : map.getPitch() };
+}
+
+/** MapLibre fits a box as if seen from above, so this then closes in on the points as they appear. */
+export function fit(points) {
   if (!points.length) return;
-  const pitch = map.getZoom() < 4 ? PITCH : map.getPitch();
-  const camera = map.cameraForBounds(boxAround(points), { padding: FIT_PADDING, maxZoom: 14 });
-  if (camera) map.easeTo({ ...camera, zoom: camera.zoom + closer, pitch, duration });
+  const { clientWidth: width, clientHeight: height } = map.getContainer();
+  map.jumpTo(cameraFor(points));
+  for (let round = 0; round < FIT_ROUNDS; round++) {
+    const places = onScreen(points);
+    const [xs, ys] = ["x", "y"].map((axis) =>
+      Float64Array.from(places, (place) => place[axis]).sort(),
+    );
+    const room = Math.min(
+      (width - 2 * FIT_PADDING) / (xs.at(-1) - xs[0]),
+      (height - 2 * FIT_PADDING) / (ys.at(-1) - ys[0]),
+    );
+    if (!(room > 0)) return;
+    const center = map.unproject([(xs[0] + xs.at(-1)) / 2, (ys[0] + ys.at(-1)) / 2]);
+    map.jumpTo({ center, zoom: Math.min(map.getZoom() + 0.7 * Math.log2(room), FIT_ZOOM) });
+  }
 }
 
 /** Moves the camera only if it must. */
 export function bringIntoView(points) {
+  if (!points.length) return;
   const { clientWidth: width, clientHeight: height } = map.getContainer();
-  const places = points.map((point) => map.project(point));
+  const places = onScreen(points);
   const inside = places.every(({ x, y }) => x > 0 && x < width && y > 0 && y < height);
-  if (!inside || map.getZoom() < 9) fit(points);
+  if (!inside || map.getZoom() < 9) map.easeTo({ ...cameraFor(points), duration: 500 });
 }
 
 function coordinatesControl() {

@@ -179,6 +179,7 @@ function labelAreas(pen, visible) {
   for (const holder of holders.value.values()) {
     if (holder.track || !holder.name || !isActive(holder, time.value)) continue;
     if (!layers.value[isZone(holder) ? "zones" : "areas"]) continue;
+    if (marks.value.flagged?.includes(holder.id)) continue;
     const at = pen.project(middleOf(holder));
     if (!visible(at)) continue;
     const left = at[0] - Math.min(pen.context.measureText(holder.name).width, 160) / 2 - 17;

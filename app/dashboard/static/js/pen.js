@@ -88,7 +88,9 @@ export class Pen {
   label([x, y], words, colour) {
     const { context } = this;
     const text = words.length > LONGEST_LABEL ? `${words.slice(0, LONGEST_LABEL - 1)}…` : words;
-    const box = { left: x + 12, top: y - 24, width: context.measureText(text).width + 10 };
+    const width = context.measureText(text).width + 10;
+    const fits = x + 12 + width < context.canvas.width / devicePixelRatio;
+    const box = { left: fits ? x + 12 : x - 12 - width, top: y - 24, width };
     const meets = (other) =>
       Math.abs(other.top - box.top) < 19 &&
       other.left < box.left + box.width &&

@@ -4,10 +4,10 @@
 import { attempt, call, reservations } from "./api.js";
 import { iso } from "./format.js";
 import { bboxText, contains, widened } from "./geometry.js";
-import { gather, isZone } from "./holders.js";
+import { gather } from "./holders.js";
 import { map, viewBox } from "./map.js";
 import { connection, coverage, holders, lastEvent, mayReadFlights, span } from "./state.js";
-import { pause, throttled } from "./timing.js";
+import { throttled } from "./timing.js";
 
 const ZONES = ["constraint", "peer_constraint"];
 const FLIGHTS = ["intent", "peer_intent"];
@@ -17,29 +17,32 @@ const IDS_AT_ONCE = 100;
 // Past this many changes, loading afresh is quicker than asking for each.
 const MOST_CHANGES = 2000;
 const VIEW_MARGIN = 0.3;
-const RETRY_MS = 2000;
 
 const kinds = () => (mayReadFlights() ? [ZONES, FLIGHTS] : [ZONES]);
 const changed = new Set();
 let outdated = true;
+// A conflict is lifted with whatever caused it, and with no event of its own.
+let mayHaveFreed = false;
 // The box and the span that were loaded, unless everything was.
 let loaded = null;
 
 const synchronise = throttled(300, async () => {
   if (connection.value !== "live") return;
-  if (!(await attempt("the airspace", catchUp))) {
-    await pause(RETRY_MS);
-    synchronise();
-  }
+  if (!(await attempt("the airspace", catchUp))) synchronise();
 });
 
 export function followTraffic() {
   connection.watch(synchronise);
-  span.watch(synchronise);
+  span.watch(() => {
+    // Zones come and go with time, and with no event.
+    outdated ||= coverage.value.whole;
+    synchronise();
+  });
   map.on("moveend", synchronise);
   lastEvent.watch((event) => {
     if (event.kind === "feed.gap") outdated = true;
     else if (event.kind !== "intent.rejected") changed.add(event.subject_id);
+    mayHaveFreed ||= !["intent.accepted", "intent.rejected"].includes(event.kind);
     synchronise();
   });
 }
@@ -105,11 +108,11 @@ async function loadView() {
   coverage.update({ loading: false, capped });
 }
 
-/** A conflict is lifted with whatever caused it, and with no event of its own. */
 async function reload(changedIds) {
-  const marked = [...holders.value.values()].filter(
-    (holder) => !isZone(holder) && holder.conflicts,
-  );
+  const marked = mayHaveFreed
+    ? [...holders.value.values()].filter(({ conflicts }) => conflicts)
+    : [];
+  mayHaveFreed = false;
   const ids = [...new Set([...changedIds, ...marked.map((holder) => holder.id)])];
   const found = new Map();
   for (let at = 0; at < ids.length; at += IDS_AT_ONCE) {

@@ -48,7 +48,7 @@ export function eventCause({ detail }) {
   return `${detail.planner}, ${delayText(detail.metrics?.delay_s)}`;
 }
 
-export const delayText = (delay) => (delay >= 1 ? `${duration(delay)} late` : "on time");
+const delayText = (delay) => (delay >= 1 ? `${duration(delay)} late` : "on time");
 
 export function blockerName({ kind, id, name }) {
   const known = holders.value.get(id);
