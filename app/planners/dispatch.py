@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from app.airspace.snapshot import Snapshot
 from app.planners import arrival, hexgrid, sspp
+from app.planners.cruise import soonest_allowed, soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
 from app.planners.flyable import breach
 from app.planners.impossible import impossibility, unflyable
 from app.planners.profile import fly_route
 from app.planners.replanning import dstar
-from app.planners.sspp.cruise import soonest_allowed, soonest_clear
 from app.planners.via import plan_via
 
 logger = logging.getLogger(__name__)

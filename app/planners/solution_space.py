@@ -11,12 +11,12 @@ from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane
 from app.airspace.grid import cell_boundaries, cells_at
 from app.airspace.snapshot import Snapshot
+from app.planners.cruise import Cruise, levels_m
 from app.planners.flight import Flight, GeoJson
+from app.planners.places import to_xy
 from app.planners.sspp.appraisal import Appraiser, Blocked
-from app.planners.sspp.cruise import Cruise, levels_m
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Cause, Obstacles, Shapes
-from app.planners.sspp.places import to_xy
 
 _ALONG, _ACROSS = 17, 11
 # The ellipse allows a detour of this share of the direct route, and at least so many cells' radii.

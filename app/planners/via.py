@@ -15,11 +15,11 @@ from app.airspace.geodesy import Point, distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.cruise import soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, Stop
 from app.planners.flyable import altitude_changes, breach, hover_s
 from app.planners.impossible import impossibility, unflyable
 from app.planners.profile import fly_route
-from app.planners.sspp.cruise import soonest_clear
 
 _ORDERING_SHARE = 0.2
 _MOST_DEPARTURES = 24

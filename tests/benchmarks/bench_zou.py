@@ -31,10 +31,10 @@ from statistics import fmean
 import numpy as np
 import shapely
 
+from app.planners.places import to_places
 from app.planners.sspp.distance import DistanceDetector, Traffic
 from app.planners.sspp.intervals import Cells, IntervalDetector, Occupancy
 from app.planners.sspp.lattice import Lattice
-from app.planners.sspp.places import to_places
 from app.planners.sspp.search import Nodes, Preference, Rules, Search
 from app.planners.sspp.zones import ZoneDetector
 from tests.benchmarks.zou_plain import closest_approach_m, crosses, plain_ssppv

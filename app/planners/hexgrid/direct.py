@@ -10,10 +10,10 @@ from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
+from app.planners.cruise import Cruise, levels_m, path_length_m, spread
 from app.planners.flight import Flight
 from app.planners.hexgrid.gates import hovers
 from app.planners.profile import fly_level, fly_route
-from app.planners.sspp.cruise import Cruise, levels_m, path_length_m, spread
 
 _MOST_LEVELS = 6
 

@@ -11,6 +11,7 @@ import numpy as np
 from app.airspace.arrays import Floats
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.cruise import latest_arrival_s, soonest_clear
 from app.planners.flight import Flight
 from app.planners.flyable import breach
 from app.planners.hexgrid.canvas import Canvas
@@ -21,7 +22,6 @@ from app.planners.hexgrid.layout import Layout
 from app.planners.hexgrid.search import best_route
 from app.planners.hexgrid.straighten import Setting, straighten
 from app.planners.profile import fly_level
-from app.planners.sspp.cruise import latest_arrival_s, soonest_clear
 
 # The sweep keeps eight bytes for each node, and two sweeps may be alive at once.
 _MOST_NODES = 12_000_000

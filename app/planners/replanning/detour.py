@@ -15,10 +15,10 @@ from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.flyable import breach
+from app.planners.places import to_places
 from app.planners.replanning import shaping
 from app.planners.replanning.chart import Chart
 from app.planners.sspp import cruise
-from app.planners.sspp.places import to_places
 
 D_STAR_LITE = "d-star-lite"
 _MOST_LEVELS = 4

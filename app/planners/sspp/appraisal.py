@@ -15,13 +15,13 @@ from app.airspace.cover import TICK_S
 from app.airspace.geodesy import Point
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.cruise import Cruise, allowed_delays_s, path_length_m, spread
 from app.planners.energy import energy_wh
 from app.planners.flight import Flight
+from app.planners.places import to_places
 from app.planners.sspp.booking import ROUGH_GROUND, WORTHWHILE_S, Booking
-from app.planners.sspp.cruise import Cruise, allowed_delays_s, path_length_m, spread
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Cause, Closures, Obstacles
-from app.planners.sspp.places import to_places
 from app.planners.sspp.slices import SLOPE_ROUNDING_M
 
 _MOST_LEVELS = 4

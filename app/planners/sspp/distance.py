@@ -8,7 +8,7 @@ import numpy as np
 
 from app.airspace.arrays import Bools, Floats
 from app.planners.compiled import compiled
-from app.planners.sspp.places import Places
+from app.planners.places import Places
 
 
 class Traffic(NamedTuple):

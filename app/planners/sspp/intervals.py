@@ -13,8 +13,8 @@ import numpy as np
 from app.airspace.arrays import Bools, Floats, Ints, expand_ranges
 from app.airspace.cover import passages
 from app.planners.compiled import compiled
+from app.planners.places import Places, to_places, to_xy
 from app.planners.sspp.distance import Traffic
-from app.planners.sspp.places import Places, to_places, to_xy
 
 _MOST_SIDES = 10
 _BEARINGS = 256

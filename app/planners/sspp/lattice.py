@@ -7,7 +7,7 @@ import numpy as np
 
 from app.airspace.arrays import Bools, Floats, Ints
 from app.planners.compiled import compiled
-from app.planners.sspp.places import Places
+from app.planners.places import Places
 
 # Keeps slopes finite in the viewer's own column.
 _TINY = 1e-12

@@ -7,14 +7,14 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Bools, Floats
+from app.planners.cruise import Cruise, latest_arrival_s, path_length_m, spread
+from app.planners.places import Places
 from app.planners.sspp.booking import Booking
-from app.planners.sspp.cruise import Cruise, latest_arrival_s, path_length_m, spread
 from app.planners.sspp.distance import DistanceDetector, Traffic
 from app.planners.sspp.field import Field
 from app.planners.sspp.intervals import IntervalDetector
 from app.planners.sspp.lattice import Lattice
 from app.planners.sspp.obstacles import Obstacles, Shapes, altitudes_flown_m
-from app.planners.sspp.places import Places
 from app.planners.sspp.search import Nodes, Preference, Rules, Search
 from app.planners.sspp.slices import Slicer
 from app.planners.sspp.turning_points import arcs, turning_points

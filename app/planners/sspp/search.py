@@ -8,9 +8,9 @@ from enum import StrEnum
 import numpy as np
 
 from app.airspace.arrays import Bools, Floats
+from app.planners.places import Places
 from app.planners.sspp.frontier import START, TARGET, Frontier, Reached
 from app.planners.sspp.lattice import Lattice
-from app.planners.sspp.places import Places
 
 # Each is given a point, the distance flown on reaching it, and the ends of legs from there.
 # A detector says which legs are free of conflict.

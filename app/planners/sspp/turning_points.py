@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
+from app.planners.places import Places, to_places
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Obstacles, widened
-from app.planners.sspp.places import Places, to_places
 from app.planners.sspp.search import Rules
 
 _ALONG, _ACROSS, _MOST_ELLIPSES = 13, 8, 5

@@ -13,8 +13,8 @@ import numpy as np
 
 from app.airspace.arrays import Bools, Floats
 from app.planners.compiled import compiled
+from app.planners.places import Places
 from app.planners.sspp.distance import Traffic
-from app.planners.sspp.places import Places
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,8 +3,8 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from app.planners.places import to_xy
 from app.planners.sspp.lattice import Lattice
-from app.planners.sspp.places import to_xy
 
 
 @given(st.integers(0, 2**32), st.floats(0, 0.3), st.floats(-np.pi, np.pi), st.floats(0.01, np.pi))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from app.planners.cruise import Cruise, levels_m
 from app.planners.sspp import obstacles
-from app.planners.sspp.cruise import Cruise, levels_m
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Obstacles
 from app.planners.sspp.slices import Slicer

@@ -15,7 +15,7 @@ from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
 from app.planners.flyable import ARRIVAL_TOLERANCE_S, HOVER_SPEED_MPS
 from app.planners.profile import fly_level
-from app.planners.sspp.terrain import follow_terrain
+from app.planners.terrain import follow_terrain
 
 _ARRIVAL_LEEWAY_S = 0.9 * ARRIVAL_TOLERANCE_S
 

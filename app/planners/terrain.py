@@ -10,8 +10,8 @@ from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.route import Waypoint
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
+from app.planners.places import Places, to_places, to_xy
 from app.planners.profile import fly_route
-from app.planners.sspp.places import Places, to_places, to_xy
 
 _SQUARE = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2
 # How far a taut line looks ahead for its next bend before it looks further.
