@@ -13,12 +13,12 @@ from app.airspace.grid import cell_tree
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
+from app.planners import cruise
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.flyable import breach
 from app.planners.places import to_places
 from app.planners.replanning import shaping
 from app.planners.replanning.chart import Chart
-from app.planners.sspp import cruise
 
 D_STAR_LITE = "d-star-lite"
 _MOST_LEVELS = 4

@@ -9,11 +9,11 @@ from app.airspace.geodesy import distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners import cruise
 from app.planners.flight import Flight
 from app.planners.profile import fly_route
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import after
-from app.planners.sspp import cruise
 
 _LONGEST_HOVER_S = 600.0
 _AWAY_CELLS, _DIRECTIONS, _LEVELS = (1.5, 4), 8, 2

@@ -15,10 +15,10 @@ from app.airspace.geodesy import distance_m
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
+from app.planners import cruise
 from app.planners.flight import Flight
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import stops_of
-from app.planners.sspp import cruise
 
 _DIRECTIONS = [cmath.rect(1, 2 * math.pi * turn / 24) for turn in range(24)]
 _OTHER_LEVELS = 3
