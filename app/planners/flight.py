@@ -40,7 +40,7 @@ class Aircraft:
     can_hover: bool = True
     max_turn_deg: float = 180.0
     airframe: Airframe = Airframe.MULTIROTOR
-    energy_parameters: Mapping[str, float] = field(default_factory=dict)
+    energy_parameters: Mapping[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, slots=True)

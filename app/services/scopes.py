@@ -1,6 +1,7 @@
 """A flight's direct way, and how much airspace round it to read before planning."""
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -30,6 +31,8 @@ def given_points(flight: Flight) -> list[Point]:
     return [flight.origin, *through, *(stop.point for stop in flight.via), flight.destination]
 
 
+# One request asks for it several times.
+@lru_cache(16)
 def direct(flight: Flight, grid: Grid) -> Trajectory:
     """The flight in an empty sky: straight between its points, at its lowest level."""
     if flight.route:
