@@ -115,10 +115,11 @@ class Failure(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class NoPlan:
-    """`detail` is a sentence for the operator."""
+    """`detail` is a sentence for the operator. If `conclusive`, a wider snapshot cannot help."""
 
     failure: Failure
     detail: str
+    conclusive: bool = False
 
 
 class Planner(Protocol):

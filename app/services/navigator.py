@@ -42,7 +42,7 @@ class Navigator:
             # Waiting for a zone to open may be beaten by a detour that the snapshot cannot show.
             if not near.volumes or _is_prompt(first, flight, sky):
                 return first
-        elif first.failure is Failure.UNFLYABLE and soon is flight:
+        elif (first.conclusive or first.failure is Failure.UNFLYABLE) and soon is flight:
             return first
 
         wide = sky.snapshot(wide_scope(flight, near), claimant)
