@@ -14,6 +14,7 @@ from app.airspace.snapshot import Scope, Snapshot
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
 from app.planners.profile import fly_level, fly_route
+from app.planners.terrain import follow_terrain
 
 _NEAR_CELLS = 4
 _WIDE_CELLS = 10
@@ -42,8 +43,11 @@ def direct(flight: Flight, grid: Grid) -> Trajectory:
         stops = zip(given_points(flight), holds_s, strict=True)
         route = [Waypoint(p.lat, p.lng, p.alt_m, hold_s=hold_s) for p, hold_s in stops]
         return fly_route(route, flight.aircraft, flight.departure_s)
-    lowest_m = next(iter(flight.altitudes.cruise_levels_m(grid).values()))
-    return fly_level(flight, given_points(flight)[1:-1], lowest_m)
+    turns, altitudes = given_points(flight)[1:-1], flight.altitudes
+    speed_mps = flight.aircraft.cruise_speed_mps
+    if altitudes.terrain and (hugging := follow_terrain(flight, turns, altitudes.min_m, speed_mps)):
+        return hugging
+    return fly_level(flight, turns, next(iter(altitudes.cruise_levels_m(grid).values())))
 
 
 def near_scope(flight: Flight, grid: Grid) -> Scope:
