@@ -80,7 +80,7 @@ def _widened(
     if berth_m <= least_m:
         return core
     wide = shapely.simplify(shapely.buffer(zones, berth_m, quad_segs=3), berth_m / 10)
-    near = shapely.multipoints(ends[shapely.dwithin(wide, shapely.points(ends), 1.0)])
+    near = shapely.MultiPoint(ends[shapely.dwithin(wide, shapely.points(ends), 1.0)])
     return core.union(wide.difference(near.buffer(1.3 * berth_m, quad_segs=3)))
 
 

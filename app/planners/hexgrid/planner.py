@@ -15,6 +15,7 @@ from app.airspace.grid import Grid
 from app.airspace.snapshot import Scope, Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
+from app.planners.cruise import latest_arrival_s, soonest_allowed, soonest_clear
 from app.planners.flight import Aircraft, Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.flyable import breach
 from app.planners.hexgrid.canvas import Canvas
@@ -24,7 +25,6 @@ from app.planners.hexgrid.guide import guides
 from app.planners.hexgrid.model import SolverFailed
 from app.planners.hexgrid.routes import TIE_S, screens_direct_lines, search_canvas
 from app.planners.impossible import impossibility, unflyable
-from app.planners.sspp.cruise import latest_arrival_s, soonest_allowed, soonest_clear
 
 THICKNESSES = (2, 4, 8, 16)
 _MOST_CELLS = 40_000
@@ -212,7 +212,7 @@ class _Search:
             "max_flight_time_s",
         )
         limits = ", ".join(name for name in named if getattr(flight, name) is not None)
-        unfinished = "" if self._proven else " The search was too large to finish."
+        unfinished = "" if self._proven else " The search was cut short by its own limits."
         return _no_route(
             f"No free route was found on a canvas of thickness {self._thickness}, "
             f"within {limits} and horizon_factor.{unfinished}"
