@@ -34,7 +34,7 @@ class AstmSettings(EnvironmentSettings):
         if self.dss_url and not self.uss_base_url:
             raise ValueError("HEXLANE_DSS_URL needs HEXLANE_USS_BASE_URL, where peers reach us")
         if self.dss_url and (service := Settings()).authenticates:
-            host = urlsplit(self.uss_base_url or "").hostname
+            host = urlsplit(self.uss_base_url or "").hostname or ""
             if host not in map(str.strip, service.auth_audience.split(",")):
                 raise ValueError(f"add {host} to HEXLANE_AUTH_AUDIENCE: peers' tokens will name it")
         return self

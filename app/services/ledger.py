@@ -66,6 +66,9 @@ def check(tx: Transaction, grid: Grid, intent: Intent) -> list[Conflict]:
     if previous and previous.state.airborne:
         # In the air, a flight may stay in a conflict that came upon it, but enter no new one.
         earlier = airspace.conflicts(tx, grid, intent.id, previous.reservation)
+        if previous.state.off_nominal:
+            # One that has strayed into a zone needs a way out of it.
+            earlier += [conflict for conflict in previous.conflicts if conflict.holder.restriction]
         standing = {c.holder.id for c in earlier if previous.claimant.is_blocked_by(c.holder)}
         blocking = [conflict for conflict in blocking if conflict.holder.id not in standing]
     if blocking:

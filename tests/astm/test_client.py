@@ -5,9 +5,14 @@ import socket
 import ssl
 import time
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from app.astm.client.dss import DssClient
 from app.astm.client.peers import Barred, PeerClient, Unreachable, is_public
@@ -95,17 +100,37 @@ def test_a_name_that_is_not_listed_is_not_even_looked_up(monkeypatch):
         call("https://peer.invalid")
 
 
-def test_the_checked_address_is_dialled_under_the_peer_s_name(site, monkeypatch):
+def self_signed(name, path):
+    key = ec.generate_private_key(ec.SECP256R1())
+    subject, now = x509.Name.from_rfc4514_string(f"CN={name}"), datetime.now(UTC)
+    certificate = x509.CertificateBuilder(
+        subject, subject, key.public_key(), 1, now - timedelta(1), now + timedelta(1)
+    ).add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), critical=False)
+    secret = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    path.write_bytes(secret + certificate.sign(key, SHA256()).public_bytes(Encoding.PEM))
+    return path
+
+
+def test_the_checked_address_is_dialled_and_must_prove_the_peer_s_name(monkeypatch, tmp_path):
     look_up, names = socket.getaddrinfo, []
 
     def to_the_site(name, *arguments, **options):
         names.append(name)
         return look_up("127.0.0.1", *arguments, **options)
 
+    site, pem = Site(lambda _: (200, {})), self_signed("peer.invalid", tmp_path / "peer.pem")
+    serving = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    serving.load_cert_chain(pem)
+    site.server.socket = serving.wrap_socket(site.server.socket, server_side=True)
+    hosts, port = frozenset({"peer.invalid", "other.invalid"}), site.server.server_port
+    client = PeerClient(tokens(), ssl.create_default_context(cafile=pem), hosts, 20)
     monkeypatch.setattr(socket, "getaddrinfo", to_the_site)
-    host = f"peer.invalid:{site.server.server_port}"
-    assert call(f"http://{host}/base/", ["peer.invalid"]) == (200, b"{}")
-    assert (site.requests[0].headers["Host"], site.requests[0].path) == (host, "/base" + GET[1])
+    with site:
+        assert client.call(f"https://peer.invalid:{port}/base/", GET, "scope") == (200, b"{}")
+        with pytest.raises(Unreachable):
+            client.call(f"https://other.invalid:{port}", GET, "scope")
+    (request,) = site.requests
+    assert (request.headers["Host"], request.path) == (f"peer.invalid:{port}", "/base" + GET[1])
     assert names.count(b"peer.invalid") == 1
 
 

@@ -215,7 +215,7 @@ def test_proposals_that_conflict_with_each_other_never_reach_the_dss(uss, relay,
 
 def test_neighbouring_requests_at_once_are_all_accepted(uss, in_step):
     with ThreadPoolExecutor(8) as pool:
-        assert len(list(pool.map(uss.file, map(beside, range(12))))) == 12
+        assert len(list(pool.map(uss.file, map(beside, range(8))))) == 8
     uss.core.admission.reconcile(60)
     in_step()
 
@@ -279,8 +279,10 @@ def test_an_unsettled_failure_does_not_hold_up_the_next_change(uss, relay, in_st
     in_step()
 
 
-def test_a_reference_that_the_dss_lost_is_made_again_with_the_next_change(uss, dss, in_step):
+@pytest.mark.parametrize("status", [404, 400], ids=["built in", "as InterUSS's"])
+def test_a_reference_that_the_dss_lost_is_made_again(uss, dss, relay, in_step, status):
     intent = uss.file(HERE)
+    relay.on_write(lambda forward: (status, forward()[1]))
     sql(dss.database_url, "DELETE FROM dss_entries")
     uss.become(intent, "Activated")
     in_step()

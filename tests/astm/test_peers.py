@@ -1,12 +1,14 @@
 """Sharing the sky with another USS."""
 
 import time
+from contextlib import closing
 from uuid import uuid4
 
 import pytest
 
 from app.astm.wiring import do_chores
 from tests.astm.mocks import REFERENCES, Peer
+from tests.astm.nodes import Node
 from tests.builders import EAST, MIDWAY, WEST, moved
 from tests.harness import INTENTS, TOMORROW_S, area, eventually, expect, position, sql, trip
 
@@ -257,3 +259,20 @@ def test_a_stray_flight_is_published_with_its_telemetry(uss, peer, in_step):
     assert telemetry(200)["position"]["longitude"] == EAST.lng
     assert telemetry(200)["velocity"]["speed"] == 12
     in_step()
+
+
+def test_a_test_range_works_without_any_tokens(new_database, authority, planners):
+    host, guest = Node(new_database(), authority), Node(new_database(), authority)
+    shared = {
+        "dss_url": host.url,
+        "peer_hosts": "127.0.0.1",
+        "dss_timeout_s": 20,
+        "peer_timeout_s": 20,
+    }
+    host.start(planners, uss_base_url=host.url, builtin_dss=1, builtin_dss_allows_http=1, **shared)
+    guest.start(planners, uss_base_url=guest.url, **shared)
+    with closing(host), closing(guest):
+        host.file(HERE)
+        guest.file(HERE, status=409)
+        guest.file(BESIDE)
+        host.file(BESIDE, status=409)

@@ -123,7 +123,7 @@ def test_a_service_killed_between_the_dss_and_its_commit_leaves_no_orphan(sky):
         "UPDATE pending_changes SET began_at = now() - '1 h'::interval",
     )
     north.launch()
-    north.wait_until_ready()
     settled(dss, services)
     assert listed(dss.settings["database_url"], "north") == known
     expect(services["south"].http.post(INTENTS, json=request), 201)
+    north.stop(signal.SIGKILL)

@@ -11,6 +11,7 @@ from app.astm.client.dss import Change, DssClient, KeyIncomplete, WrongOvn
 from app.astm.federation.courier import Courier
 from app.astm.federation.discovery import Discovery
 from app.astm.federation.tiles import close_tiles
+from app.astm.federation.turns import Turns
 from app.astm.wire import CONFORMANCE_SCOPE, CONSTRAINT, INTENT
 from app.formats.volume4d import Json, volume_json
 from app.services.coordination import airspace_changing
@@ -33,6 +34,7 @@ class IntentPublisher:
     ) -> None:
         self._store, self._dss, self._discovery, self._courier = store, dss, discovery, courier
         self._base_url, self._watch_constraints = base_url, watch_constraints
+        self._turns = Turns()
 
     def discover(self, extents: Sequence[Volume | Scope]) -> Key:
         return self._discovery.discover(extents)
@@ -108,9 +110,8 @@ class IntentPublisher:
         scopes = [INTENT.write_scope]
         scopes += [CONSTRAINT.read_scope] if self._watch_constraints else []
         scopes += [CONFORMANCE_SCOPE] if intent.state.off_nominal else []
-        body = {
+        body: Json = {
             "extents": list(map(volume_json, extents)),
-            "key": sorted(key),
             "state": intent.state.value,
             "uss_base_url": self._base_url,
             "new_subscription": {
@@ -118,11 +119,16 @@ class IntentPublisher:
                 "notify_for_constraints": self._watch_constraints,
             },
         }
-        # A DSS creates a reference only as Accepted.
-        if ovn is None and intent.state is not State.ACCEPTED:
-            first = body | {"state": State.ACCEPTED.value}
-            ovn = self._dss.put(INTENT, intent.id, None, first, " ".join(scopes)).reference.ovn
-        return self._dss.put(INTENT, intent.id, ovn, body, " ".join(scopes))
+        scope = " ".join(scopes)
+        with self._turns.take(extents[0]) as recent:
+            body["key"] = sorted(key.union(recent.copy()))
+            # A DSS creates a reference only as Accepted.
+            if ovn is None and intent.state is not State.ACCEPTED:
+                first = body | {"state": State.ACCEPTED.value}
+                ovn = self._dss.put(INTENT, intent.id, None, first, scope).reference.ovn
+            change = self._dss.put(INTENT, intent.id, ovn, body, scope)
+            recent.append(change.reference.ovn or "")
+        return change
 
     def _listed_ovn(self, intent_id: UUID) -> str | None:
         reference = self._dss.get(INTENT, intent_id, INTENT.write_scope)
