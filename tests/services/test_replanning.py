@@ -17,7 +17,7 @@ from app.store import events, replans
 from app.store.events import EventKind
 from app.store.positions import PositionReport
 from tests.builders import EAST, MIDWAY, WEST, cylinder, moved
-from tests.harness import TOMORROW_S, area, position, sql, trip
+from tests.harness import TOMORROW_S, area, position, seconds_after, sql, trip
 
 ME = Caller("me")
 
@@ -149,6 +149,22 @@ def test_a_flight_that_has_strayed_into_a_zone_is_led_out(core):
     core.conformance.report(intent.id, PositionReport(inside, core.clock()), ME)
     assert "leaves the closed airspace" in apply(core, intent).intent.planner_reason
     assert core.auto_replanner.status(intent.id, ME)["status"] == "clear"
+
+
+def test_an_own_route_and_the_battery_used_outlast_two_replans(core):
+    points = [WEST, moved(WEST, 90, 300), moved(EAST, 270, 600), EAST]
+    fields = {key: trip()[key] for key in ("departure_time", "cruise_speed_mps")}
+    body = fields | {"route": list(map(position, points)), "max_flight_time_s": 520}
+    intent = core.filing.file(IntentRequest.model_validate(body), ME)
+    fly(core, intent, 30)
+    zone = close(core, radius_m=400)
+    for _ in range(2):
+        record = apply(core, intent).intent.metrics["airborne"]
+        assert (record["stops_ahead"], seconds_after(record["since"])) == ([2, 3], 0)
+        core.clock.now_s += 20
+    core.constraints.change(zone.id, storm(radius_m=1700), ME, None)
+    with pytest.raises(Rejected, match="keeps its reservation"):
+        apply(core, intent)
 
 
 def test_a_flight_activated_before_its_departure_is_still_on_the_ground(core):
