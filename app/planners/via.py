@@ -165,7 +165,7 @@ class _Tour:
             leg = self._leg(plans, flown, delay_s)
             outcome = self._planner(leg, self._snapshot, left_s / min(count - index, 2))
             if isinstance(outcome, NoPlan):
-                return self._refused(index, outcome)
+                return self._refused(index, delay_s, outcome)
             plans.append(outcome)
             self._postpone_s += outcome.trajectory.start_s - leg.departure_s
             flown = outcome.trajectory if flown is None else flown.then(outcome.trajectory)
@@ -240,7 +240,7 @@ class _Tour:
         wanted = cover(self._stay(point, from_s, span_s), self._snapshot.grid, self._flight.margins)
         return self._snapshot.clear_delays(wanted, most_s)
 
-    def _refused(self, index: int, refusal: NoPlan) -> NoPlan:
+    def _refused(self, index: int, delay_s: float, refusal: NoPlan) -> NoPlan:
         failure = refusal.failure
         if not index:
             # The first leg has tried every departure by itself.
@@ -248,7 +248,10 @@ class _Tour:
         elif failure is Failure.UNFLYABLE and self._flight.max_flight_time_s is not None:
             # Traffic on the earlier legs may have used up the battery.
             failure = Failure.NO_ROUTE
-        return NoPlan(failure, f"Leg {index + 1} of {len(self._least_s)}: {refusal.detail}")
+        detail = f"Leg {index + 1} of {len(self._least_s)}: {refusal.detail}"
+        # Only the first try of the first leg answers for every departure time.
+        whole_window = not index and delay_s == 0
+        return NoPlan(failure, detail, conclusive=refusal.conclusive and whole_window)
 
     def _whole(self, flown: Trajectory, plans: Sequence[Plan]) -> Plan | NoPlan:
         flight = self._flight

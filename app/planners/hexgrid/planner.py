@@ -144,7 +144,9 @@ class _Search:
             flight, snapshot, flight.origin, landing=False, from_s=flight.departure_s, most_s=most_s
         )
         if wait_s is None:
-            return _no_route("The airspace at the origin is taken at every allowed departure time.")
+            detail = "The airspace at the origin is taken at every allowed departure time."
+            # A required arrival skips departures that a slower flight could still use.
+            return NoPlan(Failure.NO_ROUTE, detail, conclusive=flight is self._asked)
         self._wait_until(flight.departure_s + wait_s)
         flying_s = distance_m(flight.origin, flight.destination) / flight.aircraft.max_speed_mps
         soonest_s = self._flight.departure_s + flying_s

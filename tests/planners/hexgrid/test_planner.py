@@ -109,7 +109,9 @@ def test_a_given_thickness_is_not_widened():
 def test_a_taken_slot_is_refused_or_waited_for_no_longer_than_needed():
     trip = flight(layers=1)
     held = held_by(trip)
-    assert "origin" in hexgrid.plan(trip, snapshot(held), 60).detail
+    refusal = hexgrid.plan(trip, snapshot(held), 60)
+    assert refusal.conclusive
+    assert "origin" in refusal.detail
     path = flown(replace(trip, max_departure_delay_s=7200), snapshot(held))
     assert path.start_s - NOON_S <= snapshot(held).earliest_delay_s(held, 7200) + 0.1
     assert not snapshot(held).is_clear(path.shifted(-0.1), trip.margins)
