@@ -2,7 +2,7 @@ BIN := .venv/bin
 
 .PHONY: run demo test lint bench install openapi lock
 
-run: .venv/installed
+run: .venv/compiled
 	@test -n "$$HEXLANE_DATABASE_URL" || scripts/install-system.sh postgis
 	$(BIN)/hexlane serve $(ARGS)
 
@@ -22,12 +22,19 @@ lint: .venv/installed
 bench: install
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-install: .venv/installed
+install: .venv/compiled
 	@scripts/install-system.sh postgis
 
 .venv/installed: pyproject.toml requirements.lock
 	@test -x $(BIN)/python || scripts/uv.sh venv --quiet --no-project --python ">=3.11" .venv
 	scripts/uv.sh pip install --quiet --compile-bytecode --python .venv -r requirements.lock --editable .
+	@touch $@
+
+# Numba's cache misses a change to a loop that another file calls, so any change starts it afresh.
+.venv/compiled: .venv/installed $(shell find app/planners -name '*.py')
+	@echo "Compiling the planners"
+	@find app/planners -name '*.nb[ic]' -delete
+	@$(BIN)/python -c "from app.services.planner_calls import warm_up; warm_up()"
 	@touch $@
 
 openapi: .venv/installed

@@ -15,6 +15,7 @@ from app.services.errors import Unavailable
 
 T = TypeVar("T")
 _RESTART_PAUSE_S = 1.0
+_LONGEST_WARM_UP_S = 60
 _GRACE_FACTOR, _GRACE_S = 1.5, 3.0
 
 log = logging.getLogger(__name__)
@@ -80,6 +81,7 @@ class PlannerPool:
                 return
 
     def _take(self) -> "_Worker":
+        self.ready.wait(_LONGEST_WARM_UP_S)
         while True:
             try:
                 worker = self._idle.get(timeout=self._longest_wait_s)
