@@ -31,7 +31,6 @@ def visit(page, http, centre=MIDWAY):
 def open_live(page, http):
     visit(page, http)
     see(page.locator("#connection")).to_have_text("Live")
-    page.get_by_text("Layers", exact=True).click()
 
 
 def click_at(page, point):
@@ -175,6 +174,7 @@ def test_the_slider_and_play_move_through_time_and_a_layer_can_be_hidden(page, h
         page.get_by_label("Time", exact=True).fill(str((int(time.time()) + 3750) // 10 * 10))
     see(page.locator("#count-airborne")).to_have_text("1")
     eventually(lambda: pixels_of(page, (0xE8, 0xF1, 0xF8)) > 10)
+    page.get_by_text("Layers", exact=True).click()
     page.get_by_label("Aircraft").uncheck()
     eventually(lambda: pixels_of(page, (0xE8, 0xF1, 0xF8)) == 0)
     page.get_by_label("Speed").select_option("120")

@@ -32,7 +32,7 @@ export function addLegend() {
   byId("exaggeration").addEventListener("change", ({ target }) =>
     relief.update({ exaggeration: Number(target.value) }),
   );
-  byId("legend").open = innerWidth > 1000;
+  byId("legend").open = innerWidth > 1000 && innerHeight > 760;
   holders.watch(throttled(1000, fitRelief));
   watchAll([relief, shown], showScales);
   showScales();

@@ -88,7 +88,10 @@ function show() {
 function emptyText(unfiltered) {
   if (tab !== "zones" && !mayReadFlights()) return "This token may not read flights.";
   if (tab === "refusals" ? refusals === null : coverage.value.loading) return "Loading…";
-  return unfiltered ? "Nothing matches the search." : NOTHING[tab];
+  if (unfiltered) return "Nothing matches the search.";
+  return coverage.value.whole || tab === "refusals"
+    ? NOTHING[tab]
+    : "There is none in this view and this span of time.";
 }
 
 /** Trouble first, then what is active, what is to come and what is over, each by its start. */

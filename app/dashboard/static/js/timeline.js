@@ -71,19 +71,26 @@ function drawDemand() {
   }
   context.textAlign = "right";
   context.fillStyle = COLOURS.text;
-  if (peak) context.fillText(`flights, peak ${count(peak)}`, width - 4, 11);
+  if (peak) context.fillText(`at most ${count(peak)} in the air`, width - 4, 11);
 }
 
-/** How many flights are under way at some time in each of so many equal parts of the span. */
+/** The most flights under way at once in each of so many equal parts of the span. */
 function flightsPerBar(bars) {
   const { start, end } = span.value;
-  const barAt = (instant) => Math.floor((bars * (instant - start)) / (end - start));
-  const changes = new Array(bars + 1).fill(0);
-  for (const holder of holders.value.values()) {
-    if (isZone(holder) || holder.end < start || holder.start >= end) continue;
-    changes[Math.max(barAt(holder.start), 0)]++;
-    changes[Math.min(barAt(holder.end) + 1, bars)]--;
-  }
-  let flights = 0;
-  return changes.slice(0, bars).map((change) => (flights += change));
+  const flights = [...holders.value.values()].filter((holder) => !isZone(holder));
+  const [starts, ends] = ["start", "end"].map((name) =>
+    Float64Array.from(flights, (flight) => flight[name]).sort(),
+  );
+  let [begun, over] = [0, 0];
+  const underWayAt = (instant) => {
+    while (starts[begun] <= instant) begun++;
+    while (ends[over] < instant) over++;
+    return begun - over;
+  };
+  return Array.from({ length: bars }, (_, bar) => {
+    const [from, until] = [bar, bar + 1].map((edge) => start + ((end - start) * edge) / bars);
+    let most = underWayAt(from);
+    while (starts[begun] < until) most = Math.max(most, underWayAt(starts[begun]));
+    return most;
+  });
 }

@@ -5,10 +5,20 @@ import { seconds } from "./format.js";
 import { feature, located, positionAt } from "./geometry.js";
 import { addSource, drawnHeight, map, metresPerPixel } from "./map.js";
 import { ALTITUDE_RAMP, COLOURS, along } from "./palette.js";
-import { holders, layers, marks, relief, service, shown, time, watchAll } from "./state.js";
+import {
+  connection,
+  holders,
+  layers,
+  marks,
+  relief,
+  service,
+  shown,
+  time,
+  watchAll,
+} from "./state.js";
 import { throttled } from "./timing.js";
 
-export const MOST_FLIGHTS = 150;
+export const MOST_FLIGHTS = 300;
 const MOST_CACHED = 1500;
 const IDS_AT_ONCE = 40;
 // A flight holds voxels a little before and after it flies.
@@ -41,16 +51,22 @@ export function addVoxels() {
     prisms(0.25, ["!", ["get", "solid"]]),
   );
   let last = null;
-  const refresh = throttled(200, async () => {
-    const flights = flightsToShow();
-    if (await attempt("voxels", () => fetchMissing(flights))) {
-      const features = flights.flatMap(prismsOf);
-      const signature = JSON.stringify(features.map(({ properties }) => properties));
-      if (signature !== last) await show(features);
-      last = signature;
-    }
+  let flights = [];
+  // Drawing does not wait for the server, so that voxels keep up with their aircraft in play.
+  const load = throttled(300, async () => {
+    const missing = flights.filter((flight) => !cache.has(keyOf(flight)));
+    if (missing.length && (await attempt("voxels", () => fetchVoxels(missing)))) refresh();
   });
-  watchAll([holders, time, layers, marks, relief], refresh);
+  const refresh = throttled(150, async () => {
+    flights = flightsToShow();
+    if (cache.size > MOST_CACHED) forgetAllBut(flights);
+    if (connection.value === "live") load();
+    const features = flights.flatMap(prismsOf);
+    const signature = JSON.stringify(features.map(({ properties }) => properties));
+    if (signature !== last) await show(features);
+    last = signature;
+  });
+  watchAll([holders, time, layers, marks, relief, connection], refresh);
   map.on("moveend", refresh);
 }
 
@@ -74,9 +90,12 @@ function flightsToShow() {
   return near.slice(0, MOST_FLIGHTS).map(([, holder]) => holder);
 }
 
-async function fetchMissing(flights) {
-  if (cache.size > MOST_CACHED) cache.clear();
-  const missing = flights.filter((flight) => !cache.has(keyOf(flight)));
+function forgetAllBut(flights) {
+  const kept = new Set(flights.map(keyOf));
+  for (const key of cache.keys()) if (!kept.has(key)) cache.delete(key);
+}
+
+async function fetchVoxels(missing) {
   for (let at = 0; at < missing.length; at += IDS_AT_ONCE) {
     const batch = missing.slice(at, at + IDS_AT_ONCE);
     const found = new Map(batch.map(({ id }) => [id, []]));
@@ -123,14 +142,16 @@ function prismsOf(flight) {
     ? COLOURS.chosen
     : marks.value.flagged?.includes(flight.id) && COLOURS.warning;
   const { floor, ceiling } = relief.value;
-  return cache.get(keyOf(flight)).flatMap(({ geometry, cell, lower_m, upper_m, start, end }) => {
-    const held = start <= time.value && time.value < end;
-    if (!held && !chosen) return [];
-    const share = ((lower_m + upper_m) / 2 - floor) / (ceiling - floor);
-    const solid = held && (Boolean(marked) || !marks.value.focus);
-    const colour = marked || along(ALTITUDE_RAMP, share);
-    const base = drawnHeight(lower_m);
-    const top = base + (drawnHeight(upper_m) - base) * SHRINK;
-    return [feature(geometry, { cell, solid, colour, base, top })];
-  });
+  return (cache.get(keyOf(flight)) ?? []).flatMap(
+    ({ geometry, cell, lower_m, upper_m, start, end }) => {
+      const held = start <= time.value && time.value < end;
+      if (!held && !chosen) return [];
+      const share = ((lower_m + upper_m) / 2 - floor) / (ceiling - floor);
+      const solid = held && (Boolean(marked) || !marks.value.focus);
+      const colour = marked || along(ALTITUDE_RAMP, share);
+      const base = drawnHeight(lower_m);
+      const top = base + (drawnHeight(upper_m) - base) * SHRINK;
+      return [feature(geometry, { cell, solid, colour, base, top })];
+    },
+  );
 }
