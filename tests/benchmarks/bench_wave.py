@@ -4,6 +4,7 @@ The hubs are 4 km apart, and each customer is 1 to 5 km from one. Aircraft cruis
 20 m/s in four layers, and may wait an hour. Each strategy gets the same seeded wave as one batch,
 on the default grid and settings, in an empty database. Delay is the sum of the intents' `delay_s`:
 arrival behind the direct flight that leaves on time. Time is from submission to the last commit.
+All may wait equally long and are given in order of departure, so `slack` takes `fcfs`'s order.
 """
 
 import random
