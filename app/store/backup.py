@@ -20,7 +20,9 @@ def back_up(url: str, archive: Path) -> None:
     try:
         with tempfile.TemporaryDirectory(dir=archive.parent, prefix=".hexlane-") as folder:
             draft = Path(folder) / "backup"
-            _run("pg_dump", url, "--format=custom", f"--file={draft}")
+            # PostGIS fills this table itself, and only a superuser could restore into it.
+            without_postgis = "--exclude-table-data=spatial_ref_sys"
+            _run("pg_dump", url, "--format=custom", without_postgis, f"--file={draft}")
             draft.chmod(0o600)
             draft.replace(archive)
     except OSError as error:

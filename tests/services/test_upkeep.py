@@ -9,7 +9,8 @@ from app.services.errors import NotFound
 from app.services.requests import IntentRequest
 from app.services.upkeep import audit, forget_old
 from app.store import airspace, intents
-from tests.harness import INTENTS, Server, area, expect, hexlane, sql, trip
+from app.store.backup import back_up, restore
+from tests.harness import INTENTS, Server, area, create_database, expect, hexlane, sql, trip
 
 ALPHA = Caller("alpha")
 
@@ -76,3 +77,13 @@ def test_a_backup_restores_whole_and_binding_into_a_new_data_folder(http, open_s
         expect(restored.http.post(INTENTS, json=trip()), 409)
         expect(restored.http.post(INTENTS, json=trip(after_s=900)), 201)
         assert hexlane("audit", "--data-dir", data).stdout == "2 live intents, 0 faults\n"
+
+
+def test_a_role_that_is_no_superuser_can_restore(core, database_url, cluster_url, tmp_path):
+    file(core, trip())
+    back_up(database_url, tmp_path / "backup")
+    managed_url = create_database(cluster_url)
+    sql(managed_url, "CREATE EXTENSION postgis; CREATE EXTENSION btree_gist")
+    sql(managed_url, "CREATE ROLE plain LOGIN; GRANT CREATE ON SCHEMA public TO plain")
+    restore(managed_url.replace("hexlane@", "plain@"), tmp_path / "backup")
+    assert sql(managed_url, "SELECT count(*) FROM intents") == [(1,)]
