@@ -14,7 +14,7 @@ from contextlib import closing
 from playwright.sync_api import expect
 
 from tests.benchmarks.city import DAY_SPAN_S, load_city
-from tests.benchmarks.databases import scratch_database
+from tests.benchmarks.databases import city_database, scratch_database
 from tests.browser import chromium
 from tests.builders import MIDWAY
 from tests.harness import TOMORROW_S, Server
@@ -53,7 +53,7 @@ _FRAME_TIME = """async () => {
 
 
 def run(report):
-    few, many = measure(FEW), measure(MANY)
+    few, many = measure_few(), measure(city_database(), MANY)
     rows = [[name, f"{few[name]:.0f}", f"{many[name]:.0f}"] for name in few]
     report.table("The page, in ms", ["action", f"{FEW:,} intents", f"{MANY:,} intents"], rows)
     for name in few:
@@ -62,11 +62,15 @@ def run(report):
         report.target(f"{name}, against {FEW:,} intents", many[name] / few[name], at_most=most)
 
 
-def measure(intent_count):
+def measure_few():
     with scratch_database() as url:
-        load_city(url, intent_count, DAY_SPAN_S * intent_count // MANY)
-        with Server(database_url=url) as server, chromium() as browser:
-            return use_page(browser, server.url, intent_count)
+        load_city(url, FEW, DAY_SPAN_S * FEW // MANY)
+        return measure(url, FEW)
+
+
+def measure(database_url, intent_count):
+    with Server(database_url=database_url) as server, chromium() as browser:
+        return use_page(browser, server.url, intent_count)
 
 
 def use_page(browser, address, intent_count):

@@ -14,6 +14,7 @@ import { openZoneTool } from "./zone-panel.js";
 
 // Read before the map writes its own view there.
 const VIEW_WAS_GIVEN = location.hash !== "";
+const SOON_S = 1800;
 const press = (id) => () => byId(id).hidden || byId(id).click();
 const KEYS = {
   "/": () => byId("search").focus(),
@@ -86,11 +87,14 @@ function onKey(event) {
   }
 }
 
-/** Zones may span a country, so they count only when nothing flies. */
+/** The flights of the coming half hour, or else all flights, or else the zones. */
 function fitTraffic() {
   const all = [...holders.value.values()];
   const flights = all.filter((holder) => !isZone(holder));
-  fit((flights.length ? flights : all).flatMap(pointsOf));
+  const soon = flights.filter(
+    ({ start, end }) => end >= time.value && start <= time.value + SOON_S,
+  );
+  fit(([soon, flights].find(({ length }) => length) ?? all).flatMap(pointsOf));
 }
 
 /** Unless the address names a view, or someone has moved the map by then. */

@@ -42,7 +42,9 @@ export function addGraticule() {
 
 export function drawGraticuleLabels(context, width, height) {
   labels ??= [
-    ...crossings("lng", width, (x) => [x, height - 8]),
+    ...crossings("lng", width, (x) => [x, height - 8]).filter(
+      ({ at }) => Math.min(at[0], width - at[0]) > 30,
+    ),
     ...crossings("lat", height - 90, (y) => [width - 36, y]).filter(({ at }) => at[1] > 120),
   ];
   context.fillStyle = "#71869d";

@@ -56,8 +56,8 @@ function draw(canvas) {
   if (layers.value.aircraft) drawAircraft(pen, inView);
   drawCandidates(pen);
   drawMarks(pen);
-  if (layers.value.aircraft) labelAircraft(pen, inView);
   if (!marks.value.candidates) labelAreas(pen, visible);
+  if (layers.value.aircraft) labelAircraft(pen, inView);
 }
 
 function airborne(project) {
@@ -119,7 +119,8 @@ function drawAircraft(pen, flying) {
     pen.lines(stems, COLOURS.text, 1, { opacity: 0.3 });
   }
   for (const { holder, position, at, colour } of flying) {
-    if (colour) pen.disc(at, 11, null, colour);
+    if (colour) pen.disc(at, 11, COLOURS.ground, colour);
+    pen.reserve(at);
     pen.arrow(
       at,
       heading(pen, holder.track, position.next),
@@ -149,7 +150,9 @@ function drawMarks(pen) {
     pen.lines([wanted.map((point) => pen.project(point))], COLOURS.text, 1.5, { dashes: [6, 6] });
   for (const pin of pins) {
     const at = pen.project(pin);
-    if (at) pen.pin(at, pin.letter, COLOURS.chosen);
+    if (!at) continue;
+    pen.pin(at, pin.letter, COLOURS.chosen);
+    pen.reserve(at);
   }
   for (const conflict of conflicts) {
     const at = pen.project(conflict);
@@ -182,8 +185,7 @@ function labelAreas(pen, visible) {
     if (marks.value.flagged?.includes(holder.id)) continue;
     const at = pen.project(middleOf(holder));
     if (!visible(at)) continue;
-    const left = at[0] - Math.min(pen.context.measureText(holder.name).width, 160) / 2 - 17;
-    pen.label([left, at[1] + 15], holder.name, isZone(holder) ? "#ffb08a" : COLOURS.area);
+    pen.label(at, holder.name, isZone(holder) ? "#ffb08a" : COLOURS.area, true);
     if (--room === 0) return;
   }
 }

@@ -3,6 +3,7 @@
 import { COLOURS } from "./palette.js";
 
 const LONGEST_LABEL = 30;
+const LABEL_PX = 17;
 
 export class Pen {
   #taken = [];
@@ -84,24 +85,39 @@ export class Pen {
     this.context.restore();
   }
 
-  /** Left out if it would cover an earlier one. */
-  label([x, y], words, colour) {
+  /** Keeps labels off this place. */
+  reserve([x, y]) {
+    this.#taken.push({ left: x - 6, top: y - LABEL_PX / 2, width: 12 });
+  }
+
+  /** Beside the place, or on it if `centred`. Left out if there is no room. */
+  label([x, y], words, colour, centred) {
     const { context } = this;
     const text = words.length > LONGEST_LABEL ? `${words.slice(0, LONGEST_LABEL - 1)}…` : words;
     const width = context.measureText(text).width + 10;
-    const fits = x + 12 + width < context.canvas.width / devicePixelRatio;
-    const box = { left: fits ? x + 12 : x - 12 - width, top: y - 24, width };
-    const meets = (other) =>
-      Math.abs(other.top - box.top) < 19 &&
-      other.left < box.left + box.width &&
-      box.left < other.left + other.width;
-    if (this.#taken.some(meets)) return;
+    const lefts = centred ? [x - width / 2] : [x + 12, x - 12 - width];
+    const tops = centred ? [y - LABEL_PX / 2, y + LABEL_PX / 2] : [y - 26, y + 9];
+    const boxes = lefts.flatMap((left) => tops.map((top) => ({ left, top, width })));
+    const box = boxes.find((candidate) => this.#hasRoomFor(candidate));
+    if (!box) return;
     this.#taken.push(box);
     context.beginPath();
-    context.roundRect(box.left, box.top, box.width, 17, 4);
+    context.roundRect(box.left, box.top, box.width, LABEL_PX, 4);
     this.#paint("#0a111bcc");
     context.fillStyle = colour;
     context.fillText(text, box.left + 5, box.top + 12.5);
+  }
+
+  #hasRoomFor({ left, top, width }) {
+    const meets = (other) =>
+      Math.abs(other.top - top) < LABEL_PX &&
+      other.left < left + width &&
+      left < other.left + other.width;
+    return (
+      left >= 0 &&
+      left + width <= this.context.canvas.width / devicePixelRatio &&
+      !this.#taken.some(meets)
+    );
   }
 
   #paint(fill, stroke, width) {

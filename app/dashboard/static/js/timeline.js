@@ -10,6 +10,7 @@ import { throttled } from "./timing.js";
 
 const BAR_PX = 5;
 const AXIS_PX = 16;
+const CAPTION_PX = 12;
 const LEAST_TICK_PX = 70;
 const TICKS_S = [
   300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400, 172_800, 432_000, 864_000,
@@ -55,7 +56,7 @@ function drawDemand() {
   const ground = height - AXIS_PX;
 
   bars.forEach((flights, index) => {
-    const size = flights ? Math.max(((ground - 4) * flights) / peak, 2) : 0;
+    const size = flights ? Math.max(((ground - CAPTION_PX) * flights) / peak, 2) : 0;
     context.fillStyle = (index + 1) * BAR_PX < x(now()) ? "#26374c" : "#2f6f9f";
     context.fillRect(index * BAR_PX, ground - size, BAR_PX - 1, size);
   });
@@ -71,7 +72,7 @@ function drawDemand() {
   }
   context.textAlign = "right";
   context.fillStyle = COLOURS.text;
-  if (peak) context.fillText(`at most ${count(peak)} in the air`, width - 4, 11);
+  if (peak) context.fillText(`at most ${count(peak)} in the air`, width - 4, 9);
 }
 
 /** The most flights under way at once in each of so many equal parts of the span. */
