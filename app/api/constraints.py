@@ -156,13 +156,13 @@ def list_constraints(
     return Json({"constraints": list(map(constraint_json, found)), "next_cursor": next_cursor})
 
 
-@router.get("/{constraint_id}", response_model=Constraint, responses=problems(404))
+@router.get("/{constraint_id:uuid}", response_model=Constraint, responses=problems(404))
 def read_constraint(constraint_id: UUID, core: Services, caller: Who) -> Response:
     constraint = core.constraints.read(constraint_id, caller)
     return Json(constraint_json(constraint), headers=etag(constraint.version))
 
 
-@router.put("/{constraint_id}", response_model=ConstraintChange, responses=problems(404, 412))
+@router.put("/{constraint_id:uuid}", response_model=ConstraintChange, responses=problems(404, 412))
 def change_constraint(
     constraint_id: UUID, body: ConstraintRequest, core: Services, caller: Who, version: Version
 ) -> Response:
@@ -170,6 +170,6 @@ def change_constraint(
     return _change_response(constraint, affected, caller, 200)
 
 
-@router.delete("/{constraint_id}", status_code=204, responses=problems(404, 412))
+@router.delete("/{constraint_id:uuid}", status_code=204, responses=problems(404, 412))
 def delete_constraint(constraint_id: UUID, core: Services, caller: Who, version: Version) -> None:
     core.constraints.delete(constraint_id, caller, version)

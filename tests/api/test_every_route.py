@@ -9,7 +9,7 @@ import pytest
 from app.server.factory import create_api
 from app.services.callers import Permission
 from tests.builders import WEST
-from tests.harness import HEXLANE, INTENTS, area, expect, position, trip
+from tests.harness import HEXLANE, INTENTS, Server, area, expect, position, trip
 
 PUBLIC = {"/healthz", "/readyz", "/metrics", "/v1/airspace"}
 ROUTES = [
@@ -77,17 +77,34 @@ def test_no_route_shows_or_changes_another_operators_intent_or_batch(secured, to
     assert expect(secured.get(f"{INTENTS}/{intent['id']}", headers=owner), 200) == intent
 
 
+@pytest.fixture
+def fuzzed(database_url, private_key):
+    settings = {"auth_public_key": private_key.with_suffix(".pub"), "operator_requests_per_s": 1e6}
+    with Server(database_url=database_url, **settings) as server:
+        yield server
+
+
 @pytest.mark.timeout(400)
-def test_schemathesis_finds_no_failure_and_no_departure_from_the_document(
-    http, open_server, tmp_path
-):
+def test_schemathesis_finds_no_failure_and_no_departure_from_the_document(fuzzed, token, tmp_path):
+    headers = token("alpha", *Permission)
+    created = {
+        "intent_id": (INTENTS, trip()),
+        "constraint_id": ("/v1/constraints", ZONE),
+        "batch_id": ("/v1/batches", {"strategy": "fcfs", "intents": [trip(after_s=9000)]}),
+    }
+    known_ids = [
+        f'{name} = "{fuzzed.http.post(path, json=body, headers=headers).json()["id"]}"'
+        for name, (path, body) in created.items()
+    ]
+    (tmp_path / "schemathesis.toml").write_text("\n".join(["[parameters]", *known_ids]))
     checks = (
         "not_a_server_error,status_code_conformance,content_type_conformance,"
         "response_headers_conformance,response_schema_conformance,negative_data_rejection,"
         "unsupported_method"
     )
     command = [
-        *(HEXLANE.with_name("schemathesis"), "run", f"{open_server.url}/openapi.json"),
+        *(HEXLANE.with_name("schemathesis"), "run", f"{fuzzed.url}/openapi.json"),
+        *("--header", f"Authorization: {headers['Authorization']}"),
         *("--checks", checks, "--phases", "examples,coverage,fuzzing", "--no-color"),
         *("--max-examples", "15", "--seed", "1", "--generation-database", "none"),
         # The stream never ends.
