@@ -3,7 +3,7 @@
 Both cities have the same density, over 8 hours and over 48 minutes, and the span is set to two
 days so that all of each is loaded. Chromium draws in software at 1280 by 720, which is far slower
 than any graphics card. Each action is timed in the page, from the input to the second frame after
-its result is there; the figure is the median of seven. Play is the mean frame time over five
+its result is there; the figure is the median of seven. Play is the mean frame time over 15
 seconds at 30 times real speed.
 """
 
@@ -47,7 +47,7 @@ _FRAME_TIME = """async () => {
     document.querySelector("#play").click();
     const began = performance.now();
     let frames = 0;
-    for (; performance.now() - began < 5000; frames++) await new Promise(requestAnimationFrame);
+    for (; performance.now() - began < 15000; frames++) await new Promise(requestAnimationFrame);
     return (performance.now() - began) / frames;
 }"""
 

@@ -30,6 +30,7 @@ const NOTHING = {
   refusals: "No request was refused in the last 24 hours.",
 };
 
+const searchTexts = new WeakMap();
 let tab = "flights";
 let length = PAGE;
 let refusals = null;
@@ -76,11 +77,12 @@ function show() {
       ? [refusals ?? [], refusalText, refusalRow]
       : [listed(), holderText, holderRow];
   const matches = (item) => {
-    const text = textOf(item).toLowerCase();
-    return sought.every((word) => text.includes(word));
+    if (!searchTexts.has(item)) searchTexts.set(item, textOf(item).toLowerCase());
+    return sought.every((word) => searchTexts.get(item).includes(word));
   };
   const found = sought.length ? all.filter(matches) : all;
-  showRows(byId("list"), found.slice(0, length).map(rowOf));
+  const rows = (tab === "refusals" ? found : inOrder(found)).slice(0, length).map(rowOf);
+  showRows(byId("list"), rows);
   notice(byId("list-note"), found.length ? "" : emptyText(all.length));
   notice(byId("list-more"), found.length > length && `Show more of ${count(found.length)}`);
 }
@@ -94,11 +96,13 @@ function emptyText(unfiltered) {
     : "There is none in this view and this span of time.";
 }
 
+const listed = () =>
+  [...holders.value.values()].filter((holder) => isZone(holder) === (tab === "zones"));
+
 /** Trouble first, then what is active, what is to come and what is over, each by its start. */
-function listed() {
+function inOrder(found) {
   const groups = [[], [], [], []];
-  for (const holder of holders.value.values()) {
-    if (isZone(holder) !== (tab === "zones")) continue;
+  for (const holder of found) {
     const timely = isActive(holder, time.value) ? 1 : holder.end > time.value ? 2 : 3;
     groups[needsAttention(holder) ? 0 : timely].push(holder);
   }
@@ -115,7 +119,7 @@ const holderText = (holder) =>
     holder.id,
     holder.identifier,
     holder.planner,
-    status(holder),
+    holder.conflicts ? "in conflict" : "",
   ].join(" ");
 
 function holderRow(holder) {
