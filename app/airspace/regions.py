@@ -11,6 +11,8 @@ from app.airspace.grid import average_edge_m, cells_around
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 
+# The smallest region is this many resolutions above the grid's, and so has 49 cells.
+REGION_LEVELS = 2
 # A cell's descendants stick out of it by less than this share of its edge.
 _OVERHANG = 0.25
 _RESOLUTION_SHIFT = 52

@@ -9,10 +9,9 @@ from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.services import planner_calls
 from app.services.admission import Sky
 from app.services.planner_pool import PlannerPool
-from app.services.scopes import direct, near_scope, wide_scope
+from app.services.scopes import direct, first_look, wide_scope
 
-# The narrow snapshot reaches this far into the allowed wait, and gets this share of the time.
-_NEAR_DELAY_S = 900
+# The first look gets this share of the time limit.
 _NEAR_TIME_SHARE = 0.4
 # A plan this little behind the direct flight is not worth a wider search, or a pre-emption.
 _PROMPT_SHARE = 0.1
@@ -32,10 +31,8 @@ class Navigator:
 
     def _search(self, flight: Flight, claimant: Claimant, sky: Sky) -> Plan | NoPlan:
         deadline = time.monotonic() + self._time_limit_s
-        soon = flight
-        if flight.required_arrival_s is None and flight.max_departure_delay_s > _NEAR_DELAY_S:
-            soon = replace(flight, max_departure_delay_s=_NEAR_DELAY_S)
-        near = sky.snapshot(near_scope(soon, sky.grid), claimant)
+        soon, scope = first_look(flight, sky.grid)
+        near = sky.snapshot(scope, claimant)
         limit_s = self._time_limit_s * _NEAR_TIME_SHARE
         first = self._run(soon, near, limit_s, fallback=False)
         if isinstance(first, Plan):

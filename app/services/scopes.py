@@ -12,10 +12,15 @@ from app.airspace.grid import Grid
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Scope, Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.flight import Flight
+from app.planners.flight import Flight, PlannerName
 from app.planners.profile import fly_level, fly_route
 from app.planners.terrain import follow_terrain
 
+_FIRST_LATENESS_S = 120
+_FIRST_WAIT_S = 900
+# A path from centre to centre is up to this much longer than the straight line.
+_LATTICE_DETOUR = 0.25
+_THINNEST_CELLS = 2
 _NEAR_CELLS = 4
 _WIDE_CELLS = 10
 _WIDE_SHARE_OF_DISTANCE = 0.25
@@ -67,6 +72,37 @@ def near_scope(flight: Flight, grid: Grid) -> Scope:
         flight.departure_s - flight.margins.hold_s - 1,
         _latest_s(flight, grid, reach_m),
     )
+
+
+def first_look(flight: Flight, grid: Grid) -> tuple[Flight, Scope]:
+    """The flight with a shorter wait, and the little airspace that is usually enough for it.
+
+    CP-SAT takes the earliest arrival on its thinnest canvas, so it needs to see no more than that.
+    """
+    if flight.required_arrival_s is not None:
+        return flight, near_scope(flight, grid)
+    on_the_lattice = flight.planner in (PlannerName.AUTO, PlannerName.CP_SAT)
+    if (
+        not on_the_lattice
+        or flight.route
+        or flight.via
+        or flight.through
+        or flight.tuning.thickness
+    ):
+        flight = _waiting_at_most(flight, _FIRST_WAIT_S)
+        return flight, near_scope(flight, grid)
+    unhindered = direct(flight, grid)
+    late_s = _FIRST_LATENESS_S + _LATTICE_DETOUR * unhindered.duration_s
+    scope = near_scope(flight, grid)
+    spare_m = (_NEAR_CELLS - _THINNEST_CELLS) * grid.spacing_m(flight.origin)
+    end_s = min(unhindered.end_s + late_s + flight.margins.hold_s, scope.end_s)
+    narrow = replace(scope, reach_m=scope.reach_m - spare_m, end_s=end_s)
+    return _waiting_at_most(flight, late_s), narrow
+
+
+def _waiting_at_most(flight: Flight, wait_s: float) -> Flight:
+    longer = flight.max_departure_delay_s > wait_s
+    return replace(flight, max_departure_delay_s=wait_s) if longer else flight
 
 
 def wide_scope(flight: Flight, near: Snapshot) -> Scope:

@@ -6,14 +6,12 @@ from collections.abc import Iterable, Sequence
 from sqlalchemy import text
 
 from app.airspace.grid import Grid
-from app.airspace.regions import ancestors, area_of, estimated_count, regions_around
+from app.airspace.regions import REGION_LEVELS, ancestors, area_of, estimated_count, regions_around
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxels
 from app.store.database import Transaction
 
-# A region has 49 cells.
-_REGION_LEVELS = 2
 # A claim on more regions locks the whole airspace, because PostgreSQL's lock table is small.
 _MOST_REGIONS = 200
 _LOCK_TIMEOUT = "set_config('lock_timeout', '20s', true)"
@@ -57,7 +55,7 @@ def _regions(
     grid: Grid, voxels: Iterable[Voxels], extents: Sequence[Volume | Scope]
 ) -> set[int] | None:
     """None when there are too many."""
-    resolution = grid.h3_resolution - _REGION_LEVELS
+    resolution = grid.h3_resolution - REGION_LEVELS
     regions = {region for part in voxels for region in ancestors(part.cell, resolution).tolist()}
     for extent in extents:
         area = area_of(extent, grid.edge_m)

@@ -9,7 +9,14 @@ from sqlalchemy import delete, text, update
 
 from app.airspace.conflicts import Claimant, Conflict, Holder, HolderKind, voxels_in
 from app.airspace.grid import Grid
-from app.airspace.regions import Area, area_of, descendant_ranges, estimated_count, regions_around
+from app.airspace.regions import (
+    REGION_LEVELS,
+    Area,
+    area_of,
+    descendant_ranges,
+    estimated_count,
+    regions_around,
+)
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxel, Voxels
@@ -17,7 +24,7 @@ from app.store.database import Transaction
 from app.store.tables import voxels as table
 
 # More ranges fit an area closely, but each costs one descent of the index.
-_MOST_RANGES = 24
+_MOST_RANGES = 40
 _POSTGRES_EPOCH_US = 946_684_800_000_000
 _VOXEL_FIELDS = [("cell", ">i8"), ("layer", ">i4"), ("start", ">i8"), ("end", ">i8")]
 _HOLDER_FIELDS = [("priority", ">i4"), ("intent", "V16")]
@@ -37,7 +44,8 @@ _CLASHES = text(f"""
         date_part('epoch', lower(held.period)), date_part('epoch', upper(held.period))
     FROM {_GIVEN}, LATERAL (
         SELECT * FROM held_voxels
-        WHERE cell = given.cell AND layer = given.layer AND period && {_GIVEN_PERIOD} OFFSET 0
+        WHERE region_of(cell) = region_of(given.cell) AND period && {_GIVEN_PERIOD}
+          AND cell = given.cell AND layer = given.layer OFFSET 0
     ) AS held
     WHERE held.intent_id <> :id ORDER BY held.intent_id, given.start_s
 """)
@@ -47,7 +55,7 @@ _READ = """
                       || timestamptz_send(upper(period)) {more}, '')
     FROM unnest(CAST(:firsts AS bigint[]), CAST(:lasts AS bigint[])) AS span(first, last), LATERAL (
         SELECT * FROM held_voxels
-        WHERE cell BETWEEN span.first AND span.last
+        WHERE region_of(cell) BETWEEN region_of(span.first) AND region_of(span.last)
           AND period && tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]') OFFSET 0
     ) AS held
     WHERE layer BETWEEN :lowest AND :highest AND intent_id <> :id AND priority >= :priority
@@ -134,7 +142,7 @@ def meeting_volumes(
 
 
 def _regions(area: Area, grid: Grid) -> list[int]:
-    coarser = range(grid.h3_resolution - 1, 0, -1)
+    coarser = range(grid.h3_resolution - REGION_LEVELS, 0, -1)
     resolution = next((r for r in coarser if estimated_count(area, r) <= _MOST_RANGES), 0)
     return list(regions_around(area, resolution).tolist())
 

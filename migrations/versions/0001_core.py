@@ -44,6 +44,11 @@ def upgrade() -> None:
             began_at timestamptz NOT NULL
         );
 
+        -- The same for the 49 cells under one H3 cell two resolutions up. An index that led with
+        -- the cell itself would never divide by time, and a snapshot would read the whole month.
+        CREATE FUNCTION region_of(cell bigint) RETURNS bigint LANGUAGE sql IMMUTABLE PARALLEL SAFE
+            AS 'SELECT cell >> CAST(3 * (17 - ((cell >> 52) & 15)) AS int)';
+
         CREATE TABLE voxels (
             intent_id uuid NOT NULL,
             cell bigint NOT NULL,
@@ -52,10 +57,12 @@ def upgrade() -> None:
             layer int NOT NULL,
             exclusive boolean NOT NULL,
             period tstzrange NOT NULL CHECK (NOT isempty(period)),
-            CONSTRAINT no_voxel_is_held_twice
-                EXCLUDE USING gist (cell WITH =, period WITH &&, layer WITH =) WHERE (exclusive)
+            CONSTRAINT no_voxel_is_held_twice EXCLUDE USING gist (
+                region_of(cell) WITH =, period WITH &&, cell WITH =, layer WITH =
+            ) WHERE (exclusive)
         );
-        CREATE INDEX shared_voxels ON voxels USING gist (cell, period) WHERE NOT exclusive;
+        CREATE INDEX shared_voxels ON voxels USING gist (region_of(cell), period)
+            WHERE NOT exclusive;
         CREATE INDEX voxels_by_intent ON voxels (intent_id);
         -- All voxels, written so that each half is read through its own partial index.
         CREATE VIEW held_voxels AS
