@@ -39,8 +39,8 @@ class Scope:
         return shapely.LineString(xy) if np.ptp(xy, axis=0).any() else shapely.Point(xy[0])
 
     def includes(self, cells: Ints) -> Bools:
-        centres = shapely.points(cell_centres(cells, self.plane))
-        return np.asarray(shapely.dwithin(self.line, centres, self.reach_m))
+        centres = cell_centres(cells, self.plane)
+        return np.asarray(shapely.dwithin(self.line, shapely.points(centres), self.reach_m))
 
     def outer_reach_m(self, grid: Grid) -> float:
         """How far from the path the scope's cells extend."""
@@ -77,7 +77,9 @@ class Snapshot:
         That is other flights' voxels, volumes widened to whole voxels, and for a cell outside
         the scope, every layer for all time. Times outside the scope are not listed.
         """
-        parts = [self._held(cells), self._unknown(cells), *self._under_volumes(cells)]
+        parts = [self._held(cells), *self._unknown(cells), *self._under_volumes(cells)]
+        if len(parts) == 1:
+            return parts[0]
         return np.concatenate([row for row, _ in parts]), Voxels.join(*(v for _, v in parts))
 
     def clashes(self, wanted: Voxels) -> Bools:
@@ -136,9 +138,10 @@ class Snapshot:
         relevant = self._in_layers(found)
         return row[relevant], found[relevant]
 
-    def _unknown(self, cells: Ints) -> tuple[Ints, Voxels]:
+    def _unknown(self, cells: Ints) -> Iterator[tuple[Ints, Voxels]]:
         outside = np.flatnonzero(~self.scope.includes(cells))
-        return _columns(cells, outside, self.scope.layers, ALWAYS_S, FOREVER_S)
+        if len(outside):
+            yield _columns(cells, outside, self.scope.layers, ALWAYS_S, FOREVER_S)
 
     def _under_volumes(self, cells: Ints) -> Iterator[tuple[Ints, Voxels]]:
         if not self.volumes:

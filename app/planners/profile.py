@@ -57,8 +57,10 @@ def fly_level(
     squeeze = min(1.0, along_m[-1] / max(up_m + down_m, 1e-9))
     slope_ends_m = [0, up_m * squeeze, along_m[-1] - down_m * squeeze, along_m[-1]]
     marks_m = np.unique(np.append(along_m, slope_ends_m))
-    # Distance stands in for time here, to find the marks on the ground.
-    mark_lat, mark_lng, _ = Trajectory(lat, lng, along_m, along_m).positions_at(marks_m)
+    mark_lat, mark_lng = lat, lng
+    if len(marks_m) > len(along_m):
+        # Distance stands in for time here, to find the marks on the ground.
+        mark_lat, mark_lng, _ = Trajectory(lat, lng, along_m, along_m).positions_at(marks_m)
     mark_alt_m = np.interp(marks_m, slope_ends_m, [start_m, level_m, level_m, end_m])
     places = [
         (origin.lat, origin.lng, origin.alt_m),

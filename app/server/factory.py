@@ -32,7 +32,7 @@ from app.astm import wiring as astm
 from app.dashboard import pages
 from app.server import monitoring
 from app.services.core import Core
-from app.services.planner_pool import PlannerPool, when_parent_dies
+from app.services.planner_pool import PlannerPool, settle_memory, when_parent_dies
 from app.services.settings import Settings
 from app.store.database import Store
 
@@ -110,7 +110,9 @@ def app_from_environment() -> FastAPI:
     when_parent_dies(lambda: os.kill(os.getpid(), signal.SIGTERM))
     settings = Settings()
     assert settings.database_url, "`hexlane serve` sets HEXLANE_DATABASE_URL for its workers"
-    return create_app(settings, Store(settings.database_url, settings.database_connections))
+    app = create_app(settings, Store(settings.database_url, settings.database_connections))
+    settle_memory()
+    return app
 
 
 @asynccontextmanager

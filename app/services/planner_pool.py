@@ -1,5 +1,6 @@
 """Processes that run planners, so that a slow one blocks no request and a broken one costs one."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -112,6 +113,13 @@ class _Worker:
         self._process.join()
 
 
+def settle_memory() -> None:
+    """Once a process has started up, spare the garbage collector all that it loaded meanwhile."""
+    gc.freeze()
+    # A request makes thousands of short-lived containers, and hardly any cycles.
+    gc.set_threshold(20_000)
+
+
 def when_parent_dies(action: Callable[[], object]) -> None:
     """In a child process, do this if the parent goes away without cleaning up."""
     if parent := multiprocessing.parent_process():
@@ -129,6 +137,7 @@ def _serve(pipe: Connection, warm_up: Callable[[], None]) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     when_parent_dies(lambda: os._exit(1))
     warm_up()
+    settle_memory()
     pipe.send(None)
     while True:
         try:

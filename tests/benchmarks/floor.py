@@ -9,6 +9,7 @@ from itertools import islice
 import uvicorn
 from fastapi import FastAPI
 
+from app.services.planner_pool import settle_memory
 from app.store.database import Store
 from tests.benchmarks.city import DAY_SPAN_S, placed_intents, write
 
@@ -24,4 +25,5 @@ if __name__ == "__main__":
             write(tx, intent)
         return {"id": intent.id}
 
+    settle_memory()
     uvicorn.run(app, port=int(sys.argv[2]), log_level="warning", timeout_keep_alive=600)
