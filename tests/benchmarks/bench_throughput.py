@@ -3,10 +3,13 @@
 Each worker has one planner process. Spread-out traffic is the city's own kind. At the hub every
 flight leaves one point, at random times over a day, which books about half of that point's time.
 The clients and PostgreSQL share the machine with the server; "cores busy" counts them all.
+A worker and its planner already use more than one core, which on a small machine leaves little
+for a second. So one run confines everything to one core, to show what a further core brings.
 """
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import islice
 
 import psutil
@@ -46,17 +49,34 @@ def measure(workers, **traffic):
     return accepted / seconds, row
 
 
+def on_one_core(function, *arguments):
+    everything = psutil.Process().cpu_affinity()
+
+    def confine(cores):
+        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                process.cpu_affinity(cores)
+
+    confine(everything[:1])
+    try:
+        return function(*arguments)
+    finally:
+        confine(everything)
+
+
 def run(report):
     runs = {
         "1 worker, spread out": measure(1),
         "2 workers, spread out": measure(2),
         "2 workers, one hub": measure(2, hub=MIDWAY, span_s=DAY_S),
     }
+    one, two, hub = (rate for rate, _ in runs.values())
+    if hasattr(psutil.Process, "cpu_affinity"):
+        runs["1 worker, all on one core"] = on_one_core(measure, 1)
     report.table(
         "Throughput with 16 clients",
         ["run", "intents a second", "accepted", "median ms", "cores busy"],
         [[name, f"{rate:.1f}", *row] for name, (rate, row) in runs.items()],
     )
-    one, two, hub = (rate for rate, _ in runs.values())
     report.target("two workers / one", two / one, at_least=1.5)
     report.target("one hub / spread out", hub / two, at_least=0.5)
