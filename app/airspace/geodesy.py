@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 from pyproj import Geod
+from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
 
 from app.airspace.arrays import Floats
 
 WGS84 = Geod(ellps="WGS84")
 EARTH_RADIUS_M = 6_371_008.8
+_WORLD = shapely.box(-180, -90, 180, 90)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,3 +98,10 @@ class LocalPlane:
     def unproject(self, xy: ArrayLike) -> tuple[Floats, Floats]:
         """Latitudes and longitudes of points of shape (..., 2)."""
         return vectors_to_latlng((np.asarray(xy) / self._radii_m) @ self._axes + self._up)
+
+
+def cut_at_antimeridian(shape: BaseGeometry) -> BaseGeometry:
+    """For an area in degrees, longitude first: brings what lies past 180° round again."""
+    turns = [translate(shape, turn_deg).intersection(_WORLD) for turn_deg in (-360, 0, 360)]
+    parts = shapely.get_parts(turns)
+    return shapely.union_all(parts[shapely.area(parts) > 0])

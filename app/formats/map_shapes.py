@@ -6,11 +6,10 @@ from functools import lru_cache
 import h3.api.basic_int as h3
 import numpy as np
 import shapely
-from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from app.airspace.arrays import Floats
-from app.airspace.geodesy import EARTH_RADIUS_M
+from app.airspace.geodesy import EARTH_RADIUS_M, cut_at_antimeridian
 from app.airspace.grid import average_edge_m
 from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Outline, Ring
@@ -19,7 +18,6 @@ from app.formats.volume4d import Json
 # An edge that spans less than this is within a few metres of its great circle.
 _LONGEST_EDGE_DEG = 0.1
 _DIGITS = 7
-_WORLD = shapely.box(-180, -90, 180, 90)
 _CACHED_CELLS = 20_000
 
 
@@ -52,7 +50,7 @@ def with_whole_cells(area: BaseGeometry, resolution: int) -> BaseGeometry:
         south, north = max(south - reach_deg, -90), min(north + reach_deg, 90)
         aside_deg = min(reach_deg / math.cos(math.radians(max(-south, north))), 180)
         boxes.append(shapely.box(west - aside_deg, south, east + aside_deg, north))
-    return _cut(shapely.union_all(boxes))
+    return cut_at_antimeridian(shapely.union_all(boxes))
 
 
 def area_geometry(shape: BaseGeometry) -> Json:
@@ -134,11 +132,4 @@ def _ring_shape(ring: Ring) -> BaseGeometry:
     shape: BaseGeometry = shapely.Polygon(points)
     if not shape.is_valid:
         shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
-    return shape if np.abs(points[:, 0]).max() <= 180 else _cut(shape)
-
-
-def _cut(shape: BaseGeometry) -> BaseGeometry:
-    """Brings what lies past the antimeridian round to the other side."""
-    turns = [translate(shape, turn_deg).intersection(_WORLD) for turn_deg in (-360, 0, 360)]
-    parts = shapely.get_parts(turns)
-    return shapely.union_all(parts[shapely.area(parts) > 0])
+    return shape if np.abs(points[:, 0]).max() <= 180 else cut_at_antimeridian(shape)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Floats
-from app.airspace.geodesy import LocalPlane
+from app.airspace.geodesy import LocalPlane, cut_at_antimeridian
 from app.airspace.grid import cell_boundaries, cells_at
 from app.airspace.snapshot import Snapshot
 from app.planners.cruise import Cruise, levels_m
@@ -108,9 +108,8 @@ def _in_degrees(shape: shapely.Geometry, plane: LocalPlane) -> shapely.MultiPoly
         return np.column_stack([lng, lat]).round(_DIGITS)
 
     whole = shapely.make_valid(shapely.transform(shape, unwrapped))
-    copies = [shapely.affinity.translate(whole, turn_deg) for turn_deg in (-360, 0, 360)]
-    parts = shapely.get_parts(shapely.intersection(copies, shapely.box(-180, -90, 180, 90)))
-    return shapely.orient_polygons(shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])))
+    parts = shapely.get_parts(cut_at_antimeridian(whole))
+    return shapely.orient_polygons(shapely.MultiPolygon(list(parts)))
 
 
 def _feature(kind: str, geometry: GeoJson, properties: GeoJson) -> GeoJson:

@@ -33,3 +33,10 @@ class Caller:
 
     def may_read(self, operator: str | None) -> bool:
         return operator == self.operator or self.has(Permission.READ_ALL)
+
+    def readable_operator(self, operator: str | None) -> str | None:
+        """Whose intents and events it gets on asking for this operator's (None: all)."""
+        self.require(Permission.OPERATE, Permission.READ_ALL)
+        if operator not in (None, self.operator):
+            self.require(Permission.READ_ALL)
+        return operator if self.has(Permission.READ_ALL) else self.operator

@@ -10,7 +10,6 @@ from app.formats.volume4d import Json
 from app.services.callers import Caller, Permission
 from app.services.errors import Invalid
 from app.services.lifecycle import visible_intent
-from app.services.reservations import readable_operator
 from app.store import events, totals
 from app.store.database import Store
 from app.store.events import Event
@@ -52,13 +51,13 @@ def rejections(
     before: int | None,
     limit: int,
 ) -> Json:
-    operator = readable_operator(caller, operator)
+    operator = caller.readable_operator(operator)
     with reading(store) as tx:
         return _page_json(*events.rejections(tx, operator, since_s, before, limit), caller)
 
 
 def statistics(store: Store, period: Period, operator: str | None, caller: Caller) -> Json:
-    operator = readable_operator(caller, operator)
+    operator = caller.readable_operator(operator)
     start_s, end_s, interval_s = period
     count = math.ceil((end_s - start_s) / interval_s)
     if not 0 < count <= MOST_INTERVALS:

@@ -75,11 +75,7 @@ class Lifecycle:
         before: int | None,
         limit: int,
     ) -> tuple[list[Intent], int | None]:
-        caller.require(Permission.OPERATE, Permission.READ_ALL)
-        if operator not in (None, caller.operator):
-            caller.require(Permission.READ_ALL)
-        if not caller.has(Permission.READ_ALL):
-            operator = caller.operator
+        operator = caller.readable_operator(operator)
         with self._store.transaction() as tx:
             return intents.page(tx, operator, states, before, limit)
 

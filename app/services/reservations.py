@@ -42,20 +42,12 @@ class Shape(StrEnum):
     VOXELS = "voxels"
 
 
-def readable_operator(caller: Caller, operator: str | None) -> str | None:
-    """Whose intents and events the caller gets on asking for this operator's (None: all)."""
-    caller.require(Permission.OPERATE, Permission.READ_ALL)
-    if operator not in (None, caller.operator):
-        caller.require(Permission.READ_ALL)
-    return operator if caller.has(Permission.READ_ALL) else caller.operator
-
-
 def permitted(search: Search, caller: Caller) -> Search:
     """Other USSs' intents have no operator or state here, so a filter on those leaves them out."""
     if set(search.kinds) <= set(_PUBLIC):
         caller.require(*Permission)
         return search
-    operator = readable_operator(caller, search.operator)
+    operator = caller.readable_operator(search.operator)
     if operator is None and set(LIVE_STATES) <= set(search.states):
         return search
     kinds = [kind for kind in search.kinds if kind is not HolderKind.PEER_INTENT]
