@@ -6,10 +6,12 @@ import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from multiprocessing.context import ForkServerContext, SpawnContext
 from typing import Any, TypeVar, cast
 
 from app.services.errors import Unavailable
@@ -69,17 +71,19 @@ class PlannerPool:
 
     def _start_worker(self) -> None:
         while not self._closed.is_set():
-            worker = _Worker(self._warm_up)
-            self._workers.add(worker)
             try:
-                worker.pipe.recv()
-            except (EOFError, OSError):
-                self._discard(worker)
-                self._closed.wait(_RESTART_PAUSE_S)
+                worker = _Worker(self._warm_up)
+            except (EOFError, OSError) as error:
+                log.error("a planner could not be started: %r", error)
             else:
-                self._idle.put(worker)
-                self.ready.set()
-                return
+                self._workers.add(worker)
+                # A `close` during the start has not seen this worker.
+                if not self._closed.is_set() and worker.becomes_ready():
+                    self._idle.put(worker)
+                    self.ready.set()
+                    return
+                self._discard(worker)
+            self._closed.wait(_RESTART_PAUSE_S)
 
     def _take(self) -> "_Worker":
         self.ready.wait(_LONGEST_WARM_UP_S)
@@ -102,15 +106,31 @@ class PlannerPool:
 
 class _Worker:
     def __init__(self, warm_up: Callable[[], None]) -> None:
-        context = multiprocessing.get_context("spawn")
+        context = _process_context()
         self.pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end, warm_up), name="planner")
         self._process.start()
         far_end.close()
 
+    def becomes_ready(self) -> bool:
+        try:
+            self.pipe.recv()
+        except (EOFError, OSError):
+            return False
+        return True
+
     def kill(self) -> None:
         self._process.kill()
         self._process.join()
+
+
+def _process_context() -> SpawnContext | ForkServerContext:
+    """On Linux, planners are forked from a process that has loaded the solvers, to share them."""
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["app.services.planner_parent"])
+    return context
 
 
 def settle_memory() -> None:

@@ -69,24 +69,26 @@ def test_repeats_with_one_key_are_one_batch(http):
 
 
 def test_a_batch_is_its_owners_and_has_the_owners_scopes(secured, token):
-    ann, bob = token("ann", OPERATE), token("bob", OPERATE)
-    auditor, key = token("eve", OPERATE, "hexlane.read_all"), {"Idempotency-Key": "1"}
+    alpha, bravo = token("alpha", OPERATE), token("bravo", OPERATE)
+    auditor, key = token("auditor", OPERATE, "hexlane.read_all"), {"Idempotency-Key": "1"}
     body = {"intents": [trip(after_s=900), trip(priority=1)]}
     expect(secured.post(BATCHES, json=body), 401)
-    assert expect(secured.post(BATCHES, json=body, headers=ann), 403)["index"] == 1
+    assert expect(secured.post(BATCHES, json=body, headers=alpha), 403)["index"] == 1
 
-    urgent = token("ann", OPERATE, "hexlane.priority")
-    batch = ended(secured, expect(secured.post(BATCHES, json=body, headers=urgent | key), 202), ann)
-    assert [result["intent"]["operator"] for result in batch["results"]] == ["ann", "ann"]
+    urgent = token("alpha", OPERATE, "hexlane.priority")
+    batch = ended(
+        secured, expect(secured.post(BATCHES, json=body, headers=urgent | key), 202), alpha
+    )
+    assert [result["intent"]["operator"] for result in batch["results"]] == ["alpha", "alpha"]
     path = f"{BATCHES}/{batch['id']}"
-    expect(secured.get(path, headers=bob), 404)
+    expect(secured.get(path, headers=bravo), 404)
     expect(secured.get(path, headers=auditor), 200)
     expect(secured.delete(path, headers=auditor), 404)
-    assert expect(secured.delete(path, headers=ann), 200)["status"] == "done"
-    listed = (expect(secured.get(BATCHES, headers=who), 200) for who in (ann, bob, auditor))
+    assert expect(secured.delete(path, headers=alpha), 200)["status"] == "done"
+    listed = (expect(secured.get(BATCHES, headers=who), 200) for who in (alpha, bravo, auditor))
     assert [len(page["batches"]) for page in listed] == [1, 0, 1]
-    own = expect(secured.post(BATCHES, json={"intents": [trip()]}, headers=bob | key), 202)
-    assert "problem" in ended(secured, own, bob)["results"][0]
+    own = expect(secured.post(BATCHES, json={"intents": [trip()]}, headers=bravo | key), 202)
+    assert "problem" in ended(secured, own, bravo)["results"][0]
 
 
 def test_a_batch_outlives_a_kill_and_single_requests_pass_it(database_url):

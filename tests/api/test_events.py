@@ -26,7 +26,7 @@ def elsewhere(open_server, http):
 
 
 def event(name, at_s=None):
-    return Event(EventKind.ACCEPTED, at_s or time.time(), uuid4(), "ann", {"name": name})
+    return Event(EventKind.ACCEPTED, at_s or time.time(), uuid4(), "alpha", {"name": name})
 
 
 def record(store, *names, at_s=None):
@@ -146,30 +146,30 @@ def test_subscribers_hold_no_thread_and_no_connection(open_server, elsewhere):
 
 
 def test_operators_hear_of_their_own_intents_and_of_constraints(secured, token):
-    ann, bob = token("ann", "hexlane.operate"), token("bob", "hexlane.operate")
+    alpha, bravo = token("alpha", "hexlane.operate"), token("bravo", "hexlane.operate")
     chief = token("chief", "hexlane.read_all", "hexlane.constraints")
     with (
-        subscription(secured, headers=bob) as for_bob,
+        subscription(secured, headers=bravo) as for_bravo,
         subscription(secured, headers=chief) as for_chief,
     ):
-        secret = expect(secured.post(INTENTS, json=trip(name="secret"), headers=ann), 201)
-        expect(secured.post(INTENTS, json=trip(), headers=bob), 409)
+        secret = expect(secured.post(INTENTS, json=trip(name="secret"), headers=alpha), 201)
+        expect(secured.post(INTENTS, json=trip(), headers=bravo), 409)
         zone = {"name": "fire", "volumes": [area()]}
         expect(secured.post("/v1/constraints", json=zone, headers=chief), 201)
-        heard = list(islice(for_bob, 2))
+        heard = list(islice(for_bravo, 2))
         assert [frame.data["operator"] for frame in islice(for_chief, 4)] == [
-            "ann",
-            "bob",
+            "alpha",
+            "bravo",
             None,
-            "ann",
+            "alpha",
         ]
     assert [frame.kind for frame in heard] == ["intent.rejected", "constraint.created"]
-    assert not any(word in str(heard) for word in ("secret", secret["id"], "'ann'", "chief"))
-    expect(secured.get("/v1/events", headers=token("eve", "other.scope")), 403)
+    assert not any(word in str(heard) for word in ("secret", secret["id"], "'alpha'", "chief"))
+    expect(secured.get("/v1/events", headers=token("charlie", "other.scope")), 403)
 
 
 def test_a_stream_ends_when_its_token_expires(secured, token):
-    brief = token("ann", "hexlane.operate", exp=int(time.time()) + 2)
+    brief = token("alpha", "hexlane.operate", exp=int(time.time()) + 2)
     with subscription(secured, headers=brief) as frames:
         assert [frame.kind for frame in frames] == ["feed.token_expired"]
 

@@ -251,27 +251,27 @@ def test_statistics_rejections_and_history_tell_what_was_decided(http):
 def test_without_read_all_a_caller_learns_only_of_their_own_and_of_zones(
     secured, secured_server, token
 ):
-    ann, bob = token("ann", "hexlane.operate"), token("bob", "hexlane.operate")
+    alpha, bravo = token("alpha", "hexlane.operate"), token("bravo", "hexlane.operate")
     chief, warden = token("chief", "hexlane.read_all"), token("warden", "hexlane.constraints")
-    hers = file(secured, trip(), ann)["id"]
-    her_area = file(secured, {"volumes": [area(moved(MIDWAY, 180, 9000))]}, ann)["id"]
-    expect(secured.post(INTENTS, json=trip(), headers=ann), 409)
-    his = file(secured, {"volumes": [area(moved(MIDWAY, 0, 9000), 10)]}, bob)["id"]
+    hers = file(secured, trip(), alpha)["id"]
+    her_area = file(secured, {"volumes": [area(moved(MIDWAY, 180, 9000))]}, alpha)["id"]
+    expect(secured.post(INTENTS, json=trip(), headers=alpha), 409)
+    his = file(secured, {"volumes": [area(moved(MIDWAY, 0, 9000), 10)]}, bravo)["id"]
     peer = hold_for_a_peer(secured_server, HolderKind.PEER_INTENT)
     zone = hold_for_a_peer(secured_server, HolderKind.PEER_CONSTRAINT)
 
     assert found(secured, headers=chief) == {hers, her_area, his, peer}
-    assert found(secured, headers=chief, operator="ann") == {hers, her_area}
-    assert found(secured, headers=bob, kind=list(HolderKind)) == {his, zone}
-    assert found(secured, headers=bob, id=[hers, peer], shape="voxels") == set()
+    assert found(secured, headers=chief, operator="alpha") == {hers, her_area}
+    assert found(secured, headers=bravo, kind=list(HolderKind)) == {his, zone}
+    assert found(secured, headers=bravo, id=[hers, peer], shape="voxels") == set()
     assert found(secured, headers=warden, kind="peer_constraint") == {zone}
-    assert [f["properties"]["areas"] for f in features(secured, "/v1/occupancy", bob)] == [1]
-    total = expect(secured.get("/v1/statistics", headers=bob), 200)["total"]
+    assert [f["properties"]["areas"] for f in features(secured, "/v1/occupancy", bravo)] == [1]
+    total = expect(secured.get("/v1/statistics", headers=bravo), 200)["total"]
     assert (total["accepted"], total["rejected"]) == (1, 0)
-    assert expect(secured.get("/v1/rejections", headers=bob), 200)["events"] == []
-    expect(secured.get(f"{INTENTS}/{hers}/history", headers=bob), 404)
+    assert expect(secured.get("/v1/rejections", headers=bravo), 200)["events"] == []
+    expect(secured.get(f"{INTENTS}/{hers}/history", headers=bravo), 404)
     for path in (RESERVATIONS, "/v1/occupancy", "/v1/statistics", "/v1/rejections"):
-        expect(secured.get(path, params={"operator": "ann"}, headers=bob), 403)
+        expect(secured.get(path, params={"operator": "alpha"}, headers=bravo), 403)
         expect(secured.get(path, headers=warden), 403)
-    me = expect(secured.get("/v1/me", headers=bob), 200)
-    assert (me["operator"], me["scopes"]) == ("bob", ["hexlane.operate"])
+    me = expect(secured.get("/v1/me", headers=bravo), 200)
+    assert (me["operator"], me["scopes"]) == ("bravo", ["hexlane.operate"])

@@ -54,9 +54,9 @@ def test_the_server_replans_a_flight_with_auto_replan_by_itself(http):
 
 
 def test_only_its_own_operator_may_replan_a_flight(secured, token):
-    address = affected(secured, headers=token("ann", "hexlane.operate", "hexlane.constraints"))
-    stranger = token("bob", "hexlane.operate")
-    reader = token("bob", "hexlane.operate", "hexlane.read_all")
+    address = affected(secured, headers=token("alpha", "hexlane.operate", "hexlane.constraints"))
+    stranger = token("bravo", "hexlane.operate")
+    reader = token("bravo", "hexlane.operate", "hexlane.read_all")
     expect(secured.get(f"{address}/replan", headers=stranger), 404)
     expect(secured.post(f"{address}/replan", headers=stranger), 404)
     expect(secured.post(f"{address}/replan", json={"apply": True}, headers=reader), 403)

@@ -199,19 +199,19 @@ def test_a_lost_connection_is_shown_and_what_happened_meanwhile_is_caught_up(pag
 
 
 def test_signing_in_shows_what_the_token_allows(page, secured, token):
-    ann, bob = token("ann", "hexlane.operate"), token("bob", "hexlane.operate")
-    expect(secured.post(INTENTS, json=trip(name="Hers"), headers=ann), 201)
-    expect(secured.post(INTENTS, json=trip(after_s=999, name="His"), headers=bob), 201)
+    alpha, bravo = token("alpha", "hexlane.operate"), token("bravo", "hexlane.operate")
+    expect(secured.post(INTENTS, json=trip(name="Hers"), headers=alpha), 201)
+    expect(secured.post(INTENTS, json=trip(after_s=999, name="His"), headers=bravo), 201)
     visit(page, secured)
     page.get_by_label("Token").fill("not.a.token")
     page.keyboard.press("Enter")
     see(page.locator("#sign-in")).to_contain_text("The token is not valid")
-    page.get_by_label("Token").fill(ann["Authorization"])
+    page.get_by_label("Token").fill(alpha["Authorization"])
     page.keyboard.press("Enter")
     see(page.locator("#list b")).to_have_text(["Hers"])
     see(button(page, "Plan a flight")).to_be_visible()
     see(button(page, "Draw a no-fly zone")).to_be_hidden()
-    button(page, "Sign out ann").click()
+    button(page, "Sign out alpha").click()
     see(page.get_by_label("Token")).to_be_visible()
 
 

@@ -17,13 +17,18 @@ def spawned_by(process):
     return [child for child in process.children() if "spawn_main" in " ".join(child.cmdline())]
 
 
+def planners_of(worker):
+    forked = [planner for parent in worker.children() for planner in parent.children()]
+    return forked or spawned_by(worker)
+
+
 def test_nothing_is_lost_when_a_planner_a_worker_and_postgresql_are_killed(tmp_path):
     with Server("--data-dir", tmp_path, "--workers", 2) as server:
         url, supervisor = running_url(tmp_path), psutil.Process(server.process.pid)
         first, second = spawned_by(supervisor)
         (postgres,) = (child for child in supervisor.children() if child.name() == "postgres")
         with Load(server.url).running() as load:
-            eventually(lambda: spawned_by(first))[0].kill()
+            eventually(lambda: planners_of(first))[0].kill()
             load.wait_for_more()
             second.kill()
             load.wait_for_more()

@@ -9,7 +9,7 @@ class Desk:
     """One server's batches, run in the test's own thread."""
 
     def __init__(self, core):
-        self.core, self.caller = core, Caller("ann")
+        self.core, self.caller = core, Caller("alpha")
         self.batches = Batches(core, BatchSettings(batch_search_limit_s=0.3))
 
     def submit(self, intents, strategy="fcfs", caller=None, **fields):

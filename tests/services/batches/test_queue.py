@@ -132,7 +132,7 @@ def test_time_in_the_queue_comes_out_of_a_flights_allowed_wait(desk):
 
 
 def test_operators_take_turns_and_each_ones_batches_keep_their_order(desk, database_url):
-    turns = enumerate(["ann", "ann", "ann", "bob"])
+    turns = enumerate(["alpha", "alpha", "alpha", "bravo"])
     ids = [desk.submit([trip(after_s=900 * n)], caller=Caller(name)) for n, name in turns]
     desk.batches.runner.run_waiting()
     ended = sql(database_url, "SELECT subject_id FROM events WHERE kind ~ 'batch' ORDER BY id")
@@ -143,7 +143,7 @@ def test_an_operators_queue_is_bounded_and_a_cancellation_makes_room(desk):
     queued = [desk.submit([trip()]) for _ in range(10)]
     with pytest.raises(Throttled, match="at most 10 unfinished"):
         desk.submit([trip()])
-    desk.submit([trip()], caller=Caller("bob"))
+    desk.submit([trip()], caller=Caller("bravo"))
     assert desk.batches.cancel(queued[0], desk.caller).problem["code"] == "batch_cancelled"
     desk.submit([trip()])
 

@@ -20,7 +20,7 @@ def departures_s(results):
 
 
 def file_alone(core, request):
-    return core.filing.file(IntentRequest(**request), Caller("bob"))
+    return core.filing.file(IntentRequest(**request), Caller("bravo"))
 
 
 def test_fcfs_serves_the_order_given_and_slack_the_most_pressed_first(desk):
@@ -81,7 +81,7 @@ def test_any_kinds_of_flight_anywhere_mix_in_one_batch(desk, strategy, together)
     assert codes(results) == ["filed"] * len(requests)
     assert [r["intent"]["request"].keys() for r in results] == [r.keys() for r in requests]
     assert [result["intent"]["conflicts"] for result in results] == [[]] * len(requests)
-    assert desk.core.lifecycle.read(before.id, Caller("bob")).conflicts == ()
+    assert desk.core.lifecycle.read(before.id, Caller("bravo")).conflicts == ()
     assert audit(desk.core.store, desk.core.clock()).faults == []
 
 
@@ -93,13 +93,13 @@ def test_each_refused_flight_has_its_own_reason_and_every_decision_an_event(desk
     assert codes(results) == ["airspace_conflict", "unflyable", "filed"]
     assert [c["id"] for c in results[0]["problem"]["conflicts"]] == [str(blocker.id)]
     assert seconds_after(results[0]["problem"]["suggestion"]["departure_time"]) > 0
-    kinds = sql(database_url, "SELECT kind FROM events WHERE operator = 'ann' ORDER BY id")
+    kinds = sql(database_url, "SELECT kind FROM events WHERE operator = 'alpha' ORDER BY id")
     assert kinds == [("intent.accepted",), *[("intent.rejected",)] * 2, ("batch.finished",)]
 
 
 def test_a_reason_names_no_other_operators_intent_without_the_scope_to_read_it(desk):
     file_alone(desk.core, trip())
-    (result,) = desk.run([trip()], caller=Caller("ann", frozenset({"hexlane.operate"})))
+    (result,) = desk.run([trip()], caller=Caller("alpha", frozenset({"hexlane.operate"})))
     assert [conflict["id"] for conflict in result["problem"]["conflicts"]] == [None]
 
 
