@@ -10,10 +10,8 @@ from app.planners.flight import Flight, GeoJson, NoPlan, Plan
 
 def warm_up() -> None:
     from app.planners import dispatch
-    from app.planners.replanning import dstar
 
     dispatch.warm_up()
-    dstar.warm_up()
 
 
 def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float, fallback: bool) -> Plan | NoPlan:

@@ -43,10 +43,6 @@ def lock_task(tx: Transaction, name: str) -> None:
     tx.execute(text(f"SELECT pg_advisory_xact_lock({_TASKS}, {_task_key(name)})"))
 
 
-def try_lock_task(tx: Transaction, name: str) -> bool:
-    return bool(tx.scalar(text(f"SELECT pg_try_advisory_xact_lock({_TASKS}, {_task_key(name)})")))
-
-
 def _task_key(name: str) -> int:
     return zlib.crc32(name.encode()) >> 1
 
