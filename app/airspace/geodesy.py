@@ -38,6 +38,22 @@ def leg_lengths_m(lat: Floats, lng: Floats) -> Floats:
     return np.asarray(WGS84.line_lengths(lng, lat) if len(lat) > 1 else [], dtype=float)
 
 
+def point_between(a: Point, b: Point, share: float) -> Point:
+    """So far along the great circle from one point to the other, and along the climb."""
+    start, end = vector_of(a.lat, a.lng), vector_of(b.lat, b.lng)
+    angle = 2 * math.asin(min(math.dist(start, end) / 2, 1)) + 1e-12
+    of_start, of_end = math.sin((1 - share) * angle), math.sin(share * angle)
+    x, y, z = (of_start * s + of_end * e for s, e in zip(start, end, strict=True))
+    lat, lng = math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+    return Point(lat, lng, a.alt_m + share * (b.alt_m - a.alt_m))
+
+
+def vector_of(lat: float, lng: float) -> tuple[float, float, float]:
+    """`latlng_to_vectors` for one position, which is far quicker without NumPy."""
+    phi, lam = math.radians(lat), math.radians(lng)
+    return math.cos(phi) * math.cos(lam), math.cos(phi) * math.sin(lam), math.sin(phi)
+
+
 def latlng_to_vectors(lat: ArrayLike, lng: ArrayLike) -> Floats:
     """Unit vectors from the Earth's centre, on the sphere that H3 uses. Shape (..., 3)."""
     phi, lam = np.radians(lat), np.radians(lng)

@@ -1,13 +1,24 @@
 """Coarse H3 cells that group the grid's cells, for locking them and for reading them by range."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import pairwise
 
+import h3.api.basic_int as h3
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from app.airspace.arrays import Ints
-from app.airspace.geodesy import LocalPlane
-from app.airspace.grid import average_edge_m, cells_around
+from app.airspace.geodesy import (
+    EARTH_RADIUS_M,
+    LocalPlane,
+    Point,
+    distance_m,
+    point_between,
+    vector_of,
+)
+from app.airspace.grid import average_edge_m, cells_around, disk
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 
@@ -15,6 +26,10 @@ from app.airspace.volumes import Volume
 REGION_LEVELS = 2
 # A cell's descendants stick out of it by less than this share of its edge.
 _OVERHANG = 0.25
+# They lie within this many times the distance to its furthest corner; the limit is about 1.05.
+_DESCENDANT_RADII = 1.1
+# Metres on the ellipsoid and on the sphere differ by less than this factor.
+_SPHERE_ALLOWANCE = 1.01
 _RESOLUTION_SHIFT = 52
 _RESOLUTION_MASK = 0xF << _RESOLUTION_SHIFT
 
@@ -39,6 +54,46 @@ def regions_around(area: Area, resolution: int) -> Ints:
     """The ancestors, at this resolution, of all finer cells that touch the area."""
     shape, plane = area
     return cells_around(shape, plane, resolution, _OVERHANG * average_edge_m(resolution))
+
+
+def regions_along(scope: Scope, resolution: int, most: float = math.inf) -> set[int] | None:
+    """The ancestors, at this resolution, of the scope's cells. None if they exceed `most`."""
+    gap_m = average_edge_m(resolution) / 2
+    reach = _SPHERE_ALLOWANCE * math.hypot(scope.reach_m, gap_m / 2) / EARTH_RADIUS_M
+    found: set[int] = set()
+    for sample in _samples(scope.path, gap_m):
+        for region in _regions_within(sample, reach, resolution):
+            found.add(region)
+            if len(found) > most:
+                return None
+    return found
+
+
+def _samples(path: tuple[Point, ...], gap_m: float) -> Iterator[Point]:
+    yield path[0]
+    for start, end in pairwise(path):
+        parts = math.ceil(distance_m(start, end) / gap_m)
+        yield from (point_between(start, end, (part + 1) / parts) for part in range(parts))
+
+
+def _regions_within(point: Point, reach: float, resolution: int) -> Iterator[int]:
+    """Spreads from the region under the point. `reach` is in radii of the Earth."""
+    vector = vector_of(point.lat, point.lng)
+    queue = [h3.latlng_to_cell(point.lat, point.lng, resolution)]
+    seen = set(queue)
+    for region in queue:
+        centre, radius = _circle_round_descendants(region)
+        if math.dist(centre, vector) <= reach + radius:
+            yield region
+            queue += (near for near in disk(region, 1) if near not in seen)
+            seen.update(queue)
+
+
+@lru_cache(10_000)
+def _circle_round_descendants(region: int) -> tuple[tuple[float, ...], float]:
+    centre = vector_of(*h3.cell_to_latlng(region))
+    radii = (math.dist(centre, vector_of(*corner)) for corner in h3.cell_to_boundary(region))
+    return centre, _DESCENDANT_RADII * max(radii)
 
 
 def ancestors(cells: Ints, resolution: int) -> Ints:

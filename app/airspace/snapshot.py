@@ -35,16 +35,27 @@ class Scope:
     @cached_property
     def line(self) -> shapely.LineString | shapely.Point:
         """The path on `plane`."""
-        xy = self.plane.project_points(self.path)
+        xy = self._path_xy
         return shapely.LineString(xy) if np.ptp(xy, axis=0).any() else shapely.Point(xy[0])
 
     def includes(self, cells: Ints) -> Bools:
         centres = cell_centres(cells, self.plane)
-        return np.asarray(shapely.dwithin(self.line, shapely.points(centres), self.reach_m))
+        if len(self.path) != 2:
+            return np.asarray(shapely.dwithin(self.line, shapely.points(centres), self.reach_m))
+        # Most scopes are one leg, for which this is several times quicker.
+        start, end = self._path_xy
+        offsets, leg = centres - start, end - start
+        share = np.minimum(np.maximum(offsets @ leg / max(leg @ leg, 1e-18), 0), 1)
+        included: Bools = np.hypot(*(offsets - share[:, None] * leg).T) <= self.reach_m
+        return included
 
     def outer_reach_m(self, grid: Grid) -> float:
         """How far from the path the scope's cells extend."""
         return self.reach_m + LONGEST_EDGE_RATIO * grid.edge_m
+
+    @cached_property
+    def _path_xy(self) -> Floats:
+        return self.plane.project_points(self.path)
 
 
 @dataclass(frozen=True, eq=False)

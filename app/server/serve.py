@@ -27,6 +27,7 @@ from app.store.schema import migrate
 
 S = TypeVar("S", bound=EnvironmentSettings)
 _DRAIN_LIMIT_S = 25
+_UNSAFE = "Warning: the database has {name} off, so its crash can lose acknowledged intents."
 
 
 def read_settings(kind: type[S]) -> S:
@@ -47,6 +48,8 @@ def migrated_database(settings: Settings) -> Iterator[str]:
         try:
             with closing(Store(url)) as store:
                 migrate(store, settings.grid)
+                for name in store.unsafe_settings():
+                    print(_UNSAFE.format(name=name), file=sys.stderr)
         except StoreUnavailable as error:
             raise SetupFailed(f"cannot use the database: {error}") from error
         yield url

@@ -38,7 +38,8 @@ class Sky:
         self.scopes.append(scope)
         if self.federation:
             self.federation.discover([scope])
-        with nullcontext(self.locked) if self.locked else self.store.transaction() as tx:
+        locked = self.locked
+        with nullcontext(locked) if locked else self.store.transaction(reads_only=True) as tx:
             return airspace.snapshot(tx, self.grid, scope, claimant)
 
 

@@ -33,7 +33,7 @@ def meeting(draft: Draft, reservation: Reservation, sky: Sky) -> list[Conflict]:
     """All that the reservation would overlap, whether or not it blocks."""
     if sky.federation:
         sky.federation.discover(reservation.volumes)
-    with sky.store.transaction() as tx:
+    with sky.store.transaction(reads_only=True) as tx:
         return airspace.conflicts(tx, sky.grid, draft.id, reservation)
 
 

@@ -14,13 +14,16 @@ from app.airspace.volumes import Volume
 from app.airspace.zones import ZoneVolume
 from app.store import volumes, voxels
 from app.store.database import Transaction
+from app.store.questions import ask_both
 
 
 def snapshot(tx: Transaction, grid: Grid, scope: Scope, claimant: Claimant) -> Snapshot:
     """All in the scope that blocks this claimant."""
-    nearby = volumes.within(tx, grid, scope)
+    held, nearby = ask_both(
+        tx, voxels.which_in_the_way(grid, scope, claimant), volumes.which_within(grid, scope)
+    )
     blocking = tuple(volume for holder, volume in nearby if claimant.is_blocked_by(holder))
-    return Snapshot(grid, scope, voxels.in_the_way(tx, grid, scope, claimant), blocking)
+    return Snapshot(grid, scope, held, blocking)
 
 
 def conflicts(
@@ -34,8 +37,7 @@ def conflicts(
     filed = (*reservation.filed_volumes, *off_nominal_volumes)
     return first_with_each(
         [
-            *voxels.meeting_voxels(tx, grid, reservation.voxels, own_id),
-            *_cover_against_volumes(tx, grid, own_id, reservation),
+            *_meeting_cover(tx, grid, own_id, reservation),
             *(conflict for _, conflict in voxels.meeting_volumes(tx, grid, filed, own_id)),
             *(conflict for _, conflict in volumes.meeting_volumes(tx, filed, own_id)),
         ]
@@ -60,12 +62,14 @@ def release(tx: Transaction, intent_ids: Sequence[UUID], version: int | None = N
     volumes.release(tx, intent_ids, version)
 
 
-def _cover_against_volumes(
+def _meeting_cover(
     tx: Transaction, grid: Grid, own_id: UUID, reservation: Reservation
 ) -> Iterator[Conflict]:
-    if reservation.trajectory is None:
-        return
     cover = reservation.voxels
+    if reservation.trajectory is None:
+        if len(cover):
+            yield from voxels.which_meet_voxels(grid, cover, own_id).ask(tx)
+        return
     # A cell's centre is at most an edge from its border, and two edges from the next centre.
     edges = 1 + 2 * reservation.margins.rings
     scope = Scope(
@@ -75,7 +79,11 @@ def _cover_against_volumes(
         float(cover.start_s.min()),
         float(cover.end_s.max()),
     )
-    for holder, volume in volumes.within(tx, grid, scope):
+    clashes, nearby = ask_both(
+        tx, voxels.which_meet_voxels(grid, cover, own_id), volumes.which_within(grid, scope)
+    )
+    yield from clashes
+    for holder, volume in nearby:
         if holder.id != own_id and len(met := voxels_in(volume, cover, grid)):
             conflict = Conflict.in_voxel(holder, next(iter(cover[met])), grid)
             yield replace(conflict, start_s=volume.start_s, end_s=volume.end_s)

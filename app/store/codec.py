@@ -90,6 +90,11 @@ def decode_holder(
     return Holder(HolderKind(kind), UUID(str(id)), priority, rule, name, identifier)
 
 
+def array_text(numbers: Iterable[float]) -> str:
+    """An array literal; the driver's own adaptation of a list takes several times as long."""
+    return "{" + ",".join(map(repr, numbers)) + "}"
+
+
 def outline_geometry(outline: Outline) -> BaseGeometry:
     """Longitude first. A circle is its centre, to be compared with its radius as a distance."""
     if isinstance(outline, Circle):
@@ -105,6 +110,12 @@ def envelope_geometry(outline: Outline) -> BaseGeometry:
 def path_geometry(path: Iterable[LatLng]) -> BaseGeometry:
     points = [(lng, lat) for lat, lng in path]
     return shapely.LineString(points) if len(set(points)) > 1 else shapely.Point(points[0])
+
+
+def path_text(path: Iterable[LatLng]) -> str:
+    """`path_geometry` as WKT, which is much quicker to make."""
+    points = [f"{lng} {lat}" for lat, lng in path]
+    return f"LINESTRING({','.join(points)})" if len(set(points)) > 1 else f"POINT({points[0]})"
 
 
 def footprint_geometry(reservation: Reservation, others: Sequence[Volume]) -> BaseGeometry:

@@ -42,16 +42,24 @@ class Store:
             max_overflow=0,
             pool_timeout=wait_s,
             pool_use_lifo=True,
+            # A check must see what was committed while its lock was awaited, whatever the default.
+            isolation_level="READ COMMITTED",
             connect_args={"prepare_threshold": None},
             json_serializer=orjson.dumps,
             json_deserializer=orjson.loads,
         )
+        self._reading_engine = self._engine.execution_options(isolation_level="AUTOCOMMIT")
 
     @contextmanager
-    def transaction(self) -> Iterator[Transaction]:
-        """Commits when the block ends, and rolls back when it raises."""
+    def transaction(self, *, reads_only: bool = False) -> Iterator[Transaction]:
+        """Commits when the block ends, and rolls back when it raises.
+
+        With `reads_only`, each statement stands alone. It sees what it would have seen anyway,
+        and two round trips are saved. Such a block must neither write nor lock.
+        """
+        engine = self._reading_engine if reads_only else self._engine
         try:
-            with self._engine.begin() as connection:
+            with engine.begin() as connection:
                 yield connection
         except exc.TimeoutError as error:
             raise StoreUnavailable("every database connection is busy") from error
@@ -69,6 +77,12 @@ class Store:
         with self.transaction() as tx:
             if tx.scalar(text("SELECT pg_is_in_recovery()")):
                 raise StoreUnavailable("the database is a read-only standby")
+
+    def unsafe_settings(self) -> list[str]:
+        """The settings that are off, and so let a crash of the database lose a commit."""
+        query = text("SELECT name FROM pg_settings WHERE name = ANY(:names) AND setting = 'off'")
+        with self.transaction(reads_only=True) as tx:
+            return sorted(tx.scalars(query, {"names": ["fsync", "synchronous_commit"]}))
 
     def close(self) -> None:
         self._engine.dispose()

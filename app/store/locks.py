@@ -10,6 +10,7 @@ from app.airspace.regions import REGION_LEVELS, ancestors, area_of, estimated_co
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxels
+from app.store.codec import array_text
 from app.store.database import Transaction
 
 # A claim on more regions locks the whole airspace, because PostgreSQL's lock table is small.
@@ -35,7 +36,7 @@ def lock_airspace(
     if regions is None:
         tx.execute(_LOCK_ALL)
     else:
-        tx.execute(_LOCK_REGIONS, {"regions": sorted(regions)})
+        tx.execute(_LOCK_REGIONS, {"regions": array_text(sorted(regions))})
 
 
 def lock_task(tx: Transaction, name: str) -> None:

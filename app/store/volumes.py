@@ -9,7 +9,6 @@ from uuid import UUID
 
 import numpy as np
 import orjson
-import shapely
 from sqlalchemy import delete, select, text
 
 from app.airspace.conflicts import Conflict, Holder
@@ -21,6 +20,7 @@ from app.airspace.volumes import Circle, Volume
 from app.airspace.zones import ZoneVolume
 from app.store import codec
 from app.store.database import AnyRow, Transaction
+from app.store.questions import Question
 from app.store.tables import volumes as table
 
 # Touching is a conflict, and a computed distance of zero may come out as a few nanometres.
@@ -55,12 +55,12 @@ _MEETING = text(f"""
       AND held.holder_id <> :id AND (held.restriction IS NULL OR :constraints_too)
       AND ST_DWithin(held.shape, given.shape, held.radius_m + given.radius_m + {_TOUCHING_M})
 """)
-_WITHIN = text(f"""
-    SELECT {_HELD} FROM volumes AS held
-    WHERE ST_DWithin(envelope, ST_GeogFromWKB(:path), :reach_m, false)
-      AND period && tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]')
+_WITHIN = f"""
+    SELECT json_agg(json_build_array({_HELD})) FROM volumes AS held
+    WHERE ST_DWithin(envelope, ST_GeogFromText(:path), :reach_m, false)
+      AND period && tstzrange(to_timestamp(:from_s), to_timestamp(:until_s), '[]')
       AND lower_m <= :upper_m AND :lower_m <= upper_m
-""")
+"""
 _DIGESTS = text("""
     SELECT holder_id, encode(sha256(convert_to(
         string_agg(CAST(document AS text), '' ORDER BY number), 'UTF8')), 'hex')
@@ -152,20 +152,28 @@ def held_by(tx: Transaction, holder_ids: Sequence[UUID]) -> dict[UUID, list[Zone
 
 def within(tx: Transaction, grid: Grid, scope: Scope) -> list[tuple[Holder, Volume]]:
     """Every volume in force that may touch a voxel of the scope."""
+    return which_within(grid, scope).ask(tx)
+
+
+def which_within(grid: Grid, scope: Scope) -> Question[list[tuple[Holder, Volume]]]:
     start_s, end_s = scope.start_s - 1, scope.end_s + 1
     bounds = {
-        "path": shapely.to_wkb(codec.path_geometry((p.lat, p.lng) for p in scope.path)),
+        "path": codec.path_text((p.lat, p.lng) for p in scope.path),
         "reach_m": scope.outer_reach_m(grid) * _SPHERE_ALLOWANCE,
         "lower_m": scope.layers.start * grid.layer_height_m,
         "upper_m": scope.layers.stop * grid.layer_height_m,
-        "start_s": start_s,
-        "end_s": end_s,
+        "from_s": start_s,
+        "until_s": end_s,
     }
-    return [
-        (_holder(row), volume)
-        for row in tx.execute(_WITHIN, bounds)
-        for volume in codec.decode_zone_volume(row.document).in_force(start_s, end_s)
-    ]
+
+    def read(rows: list[list[Any]] | None) -> list[tuple[Holder, Volume]]:
+        return [
+            (codec.decode_holder(*holder), volume)
+            for *holder, document in rows or ()
+            for volume in codec.decode_zone_volume(document).in_force(start_s, end_s)
+        ]
+
+    return Question(_WITHIN, bounds, read)
 
 
 def meeting_volumes(

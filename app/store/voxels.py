@@ -1,5 +1,6 @@
 """The voxels that intents hold."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 from uuid import UUID
@@ -15,12 +16,15 @@ from app.airspace.regions import (
     area_of,
     descendant_ranges,
     estimated_count,
+    regions_along,
     regions_around,
 )
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxel, Voxels
+from app.store.codec import array_text
 from app.store.database import Transaction
+from app.store.questions import Question
 from app.store.tables import voxels as table
 
 # More ranges fit an area closely, but each costs one descent of the index.
@@ -30,38 +34,24 @@ _VOXEL_FIELDS = [("cell", ">i8"), ("layer", ">i4"), ("start", ">i8"), ("end", ">
 _HOLDER_FIELDS = [("priority", ">i4"), ("intent", "V16")]
 
 _GIVEN = """
-    unnest(CAST(:cells AS bigint[]), CAST(:layers AS int[]),
-           CAST(:starts AS float8[]), CAST(:ends AS float8[])) AS given(cell, layer, start_s, end_s)
+    CAST(:cells AS bigint[]), CAST(:layers AS int[]),
+    CAST(:starts AS float8[]), CAST(:ends AS float8[])
 """
-_GIVEN_PERIOD = "tstzrange(to_timestamp(given.start_s), to_timestamp(given.end_s))"
 _INSERT = text(f"""
     INSERT INTO voxels (intent_id, version, priority, exclusive, cell, layer, period)
-    SELECT :id, :version, :priority, :exclusive, cell, layer, {_GIVEN_PERIOD} FROM {_GIVEN}
+    SELECT :id, :version, :priority, :exclusive, cell, layer,
+           tstzrange(to_timestamp(start_s), to_timestamp(end_s))
+    FROM unnest({_GIVEN}) AS given(cell, layer, start_s, end_s)
 """)
-# OFFSET 0 keeps each lookup an index probe, whatever the table's statistics say.
-_CLASHES = text(f"""
-    SELECT DISTINCT ON (held.intent_id) held.intent_id, held.priority, given.cell, given.layer,
-        date_part('epoch', lower(held.period)), date_part('epoch', upper(held.period))
-    FROM {_GIVEN}, LATERAL (
-        SELECT * FROM held_voxels
-        WHERE region_of(cell) = region_of(given.cell) AND period && {_GIVEN_PERIOD}
-          AND cell = given.cell AND layer = given.layer OFFSET 0
-    ) AS held
-    WHERE held.intent_id <> :id ORDER BY held.intent_id, given.start_s
-""")
-# Thousands of rows arrive as one packed value, which NumPy reads without a Python loop.
-_READ = """
-    SELECT string_agg(int8send(cell) || int4send(layer) || timestamptz_send(lower(period))
-                      || timestamptz_send(upper(period)) {more}, '')
-    FROM unnest(CAST(:firsts AS bigint[]), CAST(:lasts AS bigint[])) AS span(first, last), LATERAL (
-        SELECT * FROM held_voxels
-        WHERE region_of(cell) BETWEEN region_of(span.first) AND region_of(span.last)
-          AND period && tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]') OFFSET 0
-    ) AS held
-    WHERE layer BETWEEN :lowest AND :highest AND intent_id <> :id AND priority >= :priority
+_CLASHES = f"""
+    SELECT json_agg(json_build_array(intent_id, priority, cell, layer,
+        date_part('epoch', lower(period)), date_part('epoch', upper(period))))
+    FROM first_clashes({_GIVEN}, :id)
 """
-_READ_VOXELS = text(_READ.format(more=""))
-_READ_WITH_HOLDERS = text(_READ.format(more="|| int4send(priority) || uuid_send(intent_id)"))
+_READ = """
+    SELECT packed_voxels(:firsts, :lasts, :lowest, :highest,
+        tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]'), :id, :priority, :holders)
+"""
 
 
 def hold(tx: Transaction, holder: Holder, version: int, wanted: Voxels, exclusive: bool) -> None:
@@ -82,7 +72,8 @@ def give_up_exclusive_hold(tx: Transaction, intent_ids: Sequence[UUID]) -> None:
         tx.execute(update(table).where(table.c.intent_id.in_(intent_ids)).values(exclusive=False))
 
 
-def in_the_way(tx: Transaction, grid: Grid, scope: Scope, claimant: Claimant) -> Voxels:
+def which_in_the_way(grid: Grid, scope: Scope, claimant: Claimant) -> Question[Voxels]:
+    """At least the voxels in the scope that this claimant must give way to."""
     bounds = {
         "lowest": scope.layers.start,
         "highest": scope.layers.stop - 1,
@@ -90,19 +81,22 @@ def in_the_way(tx: Transaction, grid: Grid, scope: Scope, claimant: Claimant) ->
         "end_s": scope.end_s,
         "id": claimant.id,
         "priority": claimant.priority,
+        "holders": False,
     }
-    spans = _spans(_regions(area_of(scope, grid.edge_m), grid), grid)
-    return _unpack(np.frombuffer(tx.scalar(_READ_VOXELS, bounds | spans) or b"", _VOXEL_FIELDS))
+    spans = _spans(_scope_regions(scope, grid), grid)
+    return Question(_READ, bounds | spans, lambda packed: _unpack(_rows(packed, _VOXEL_FIELDS)))
 
 
-def meeting_voxels(tx: Transaction, grid: Grid, wanted: Voxels, own_id: UUID) -> list[Conflict]:
+def which_meet_voxels(grid: Grid, wanted: Voxels, own_id: UUID) -> Question[list[Conflict]]:
     """The first conflict with each other intent that holds one of these voxels."""
-    if not len(wanted):
-        return []
-    return [
-        Conflict.in_voxel(Holder(HolderKind.INTENT, intent_id, priority), Voxel(*voxel), grid)
-        for intent_id, priority, *voxel in tx.execute(_CLASHES, {"id": own_id} | _arrays(wanted))
-    ]
+
+    def read(rows: list[list[Any]] | None) -> list[Conflict]:
+        return [
+            Conflict.in_voxel(Holder(HolderKind.INTENT, UUID(key), priority), Voxel(*voxel), grid)
+            for key, priority, *voxel in rows or ()
+        ]
+
+    return Question(_CLASHES, {"id": own_id} | _arrays(wanted), read)
 
 
 def meeting_volumes(
@@ -119,10 +113,10 @@ def meeting_volumes(
         "end_s": max(volume.end_s for volume in wanted) + 1,
         "id": own_id,
         "priority": 0,
+        "holders": True,
     }
     spans = _spans((region for part in regions for region in part), grid)
-    packed = tx.scalar(_READ_WITH_HOLDERS, bounds | spans)
-    rows = np.frombuffer(packed or b"", _VOXEL_FIELDS + _HOLDER_FIELDS)
+    rows = _rows(tx.scalar(text(_READ), bounds | spans), _VOXEL_FIELDS + _HOLDER_FIELDS)
     rows = rows[np.argsort(rows["cell"])]
     cells = rows["cell"].astype(np.int64)
 
@@ -141,6 +135,13 @@ def meeting_volumes(
     return found
 
 
+def _scope_regions(scope: Scope, grid: Grid) -> set[int]:
+    resolution = grid.h3_resolution - REGION_LEVELS
+    while not (found := regions_along(scope, resolution, _MOST_RANGES if resolution else math.inf)):
+        resolution -= 1
+    return found
+
+
 def _regions(area: Area, grid: Grid) -> list[int]:
     coarser = range(grid.h3_resolution - REGION_LEVELS, 0, -1)
     resolution = next((r for r in coarser if estimated_count(area, r) <= _MOST_RANGES), 0)
@@ -149,17 +150,16 @@ def _regions(area: Area, grid: Grid) -> list[int]:
 
 def _spans(regions: Iterable[int], grid: Grid) -> dict[str, str]:
     firsts, lasts = zip(*descendant_ranges(regions, grid.h3_resolution), strict=True)
-    return {"firsts": _array(firsts), "lasts": _array(lasts)}
+    return {"firsts": array_text(firsts), "lasts": array_text(lasts)}
 
 
 def _arrays(given: Voxels) -> dict[str, str]:
-    columns = (_array(column.tolist()) for column in given.columns)
+    columns = (array_text(column.tolist()) for column in given.columns)
     return dict(zip(("cells", "layers", "starts", "ends"), columns, strict=True))
 
 
-def _array(numbers: Iterable[float]) -> str:
-    """An array literal; the driver's own adaptation of a list takes several times as long."""
-    return "{" + ",".join(map(repr, numbers)) + "}"
+def _rows(packed: bytes | None, fields: list[tuple[str, str]]) -> np.ndarray[Any, Any]:
+    return np.frombuffer(packed or b"", fields)
 
 
 def _unpack(rows: np.ndarray[Any, Any]) -> Voxels:

@@ -1,3 +1,4 @@
+import random
 from dataclasses import replace
 from uuid import uuid4
 
@@ -6,10 +7,12 @@ from sqlalchemy import exc, text
 
 from app.airspace.conflicts import Claimant
 from app.airspace.geodesy import LocalPlane
+from app.airspace.grid import disk
 from app.airspace.intent import Intent
 from app.airspace.reservation import Reservation
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Circle, Polygon, Volume
+from app.airspace.voxels import Voxels
 from app.planners.profile import fly_level
 from app.store import airspace, events, intents, locks
 from app.store.errors import Collision
@@ -87,6 +90,54 @@ def test_a_snapshot_holds_every_stored_voxel_in_its_scope(store, place):
             read = set(airspace.snapshot(tx, GRID, scope, Claimant(uuid4())).voxels)
             for voxels in (intent.reservation.voxels for intent in held):
                 assert set(voxels[scope.includes(voxels.cell)]) <= read
+
+
+@pytest.mark.parametrize("place", AWKWARD_PLACES)
+def test_the_check_finds_the_first_clash_with_each_intent_and_no_other(store, place):
+    rng, cells = random.Random(1), disk(GRID.cell_at(place.lat, place.lng), 6)
+
+    def scattered(count):
+        starts_s = (NOON_S + 10 * rng.randrange(12) for _ in range(count))
+        voxels = Voxels.of((rng.choice(cells), rng.randrange(2), s, s + 20) for s in starts_s)
+        return replace(flown(place).reservation, voxels=voxels.merged())
+
+    held = [intent_of(scattered(8)) for _ in range(40)]
+    wanted = scattered(60)
+    with store.transaction() as tx:
+        for intent in held:
+            airspace.hold(tx, intent, exclusive=False)
+        found = airspace.conflicts(tx, GRID, held[0].id, wanted)
+    clashes = {
+        intent.id: [
+            (mine.start_s, theirs.cell, theirs.start_s)
+            for mine in wanted.voxels
+            for theirs in intent.reservation.voxels
+            if mine[:2] == theirs[:2]
+            and mine.start_s < theirs.end_s
+            and theirs.start_s < mine.end_s
+        ]
+        for intent in held[1:]
+    }
+    assert 5 < len(found) < 35
+    assert {c.holder.id for c in found} == {key for key, met in clashes.items() if met}
+    for conflict in found:
+        met = clashes[conflict.holder.id]
+        assert (min(met)[0], conflict.cell, conflict.start_s) in met
+
+
+def test_reads_that_were_planned_on_a_small_table_still_use_its_index(store):
+    intent = flown()
+    scope = Scope((MIDWAY,), 500, range(20), NOON_S, NOON_S + 60)
+    scans = text("SELECT seq_scan, idx_scan FROM pg_stat_xact_user_tables WHERE relname = 'voxels'")
+    with store.transaction() as tx:
+        airspace.hold(tx, intent, exclusive=True)
+        tx.execute(text("ANALYZE voxels"))
+        before = tx.execute(scans).one()
+        assert len(airspace.snapshot(tx, GRID, scope, Claimant(uuid4())).voxels)
+        assert airspace.conflicts(tx, GRID, uuid4(), intent.reservation)
+        after = tx.execute(scans).one()
+    assert after.seq_scan == before.seq_scan
+    assert after.idx_scan > before.idx_scan
 
 
 @pytest.mark.parametrize("place", AWKWARD_PLACES)
