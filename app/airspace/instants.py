@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime
 
+import orjson
+
 # Stand-ins for "since always" and "for ever" that every format and column can hold.
 ALWAYS_S = 0.0
 FOREVER_S = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
@@ -13,7 +15,7 @@ def to_datetime(instant_s: float) -> datetime:
 
 
 def to_rfc3339(instant_s: float) -> str:
-    return to_datetime(instant_s).isoformat().replace("+00:00", "Z")
+    return orjson.dumps(to_datetime(instant_s), option=orjson.OPT_UTC_Z)[1:-1].decode()
 
 
 def from_rfc3339(text: str) -> float:

@@ -1,11 +1,11 @@
 """Turn a path over the ground into a timed trajectory."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
-import numpy as np
-
-from app.airspace.geodesy import Point, distance_m, leg_lengths_m
+from app.airspace.geodesy import Point, distance_m, point_between
 from app.airspace.route import Waypoint
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Aircraft, Flight
@@ -43,29 +43,36 @@ def fly_level(
     """
     aircraft, origin, destination = flight.aircraft, flight.origin, flight.destination
     speed_mps = speed_mps or aircraft.cruise_speed_mps
-    points = [origin, *turns, destination]
-    lat, lng = np.array([(p.lat, p.lng) for p in points]).T
     start_m, end_m = origin.alt_m, destination.alt_m
     if aircraft.can_hover and not aircraft.min_speed_mps:
-        floor_m, _ = flight.altitudes.limits_m(lat[[0, -1]], lng[[0, -1]])
-        start_m, end_m = np.fmax([start_m, end_m], np.fmin(floor_m, level_m)).tolist()
+        start_m, end_m = (_column_top_m(flight, end, level_m) for end in (origin, destination))
 
-    along_m = np.append(0, np.cumsum(np.maximum(leg_lengths_m(lat, lng), 1e-6)))
+    points = [origin, *turns, destination]
+    along_m = list(accumulate((max(distance_m(*leg), 1e-6) for leg in pairwise(points)), initial=0))
     run_per_rise = speed_mps / aircraft.climb_rate_mps
     up_m, down_m = abs(level_m - start_m) * run_per_rise, abs(level_m - end_m) * run_per_rise
     # On a path too short for both slopes they get steeper, and `fly_route` slows down for them.
     squeeze = min(1.0, along_m[-1] / max(up_m + down_m, 1e-9))
-    slope_ends_m = [0, up_m * squeeze, along_m[-1] - down_m * squeeze, along_m[-1]]
-    marks_m = np.unique(np.append(along_m, slope_ends_m))
-    mark_lat, mark_lng = lat, lng
-    if len(marks_m) > len(along_m):
-        # Distance stands in for time here, to find the marks on the ground.
-        mark_lat, mark_lng, _ = Trajectory(lat, lng, along_m, along_m).positions_at(marks_m)
-    mark_alt_m = np.interp(marks_m, slope_ends_m, [start_m, level_m, level_m, end_m])
-    places = [
-        (origin.lat, origin.lng, origin.alt_m),
-        *zip(mark_lat.tolist(), mark_lng.tolist(), mark_alt_m.tolist(), strict=True),
-        (destination.lat, destination.lng, destination.alt_m),
-    ]
-    route = [Waypoint(*place, speed_mps=speed_mps) for place in places]
+    climbed_at_m = min(up_m * squeeze, along_m[-1])
+    descends_at_m = max(along_m[-1] - down_m * squeeze, climbed_at_m)
+
+    def waypoint_at(mark_m: float) -> Waypoint:
+        leg = bisect_right(along_m, mark_m) - 1
+        place, alt_m = points[leg], level_m
+        if mark_m > along_m[leg]:
+            share = (mark_m - along_m[leg]) / (along_m[leg + 1] - along_m[leg])
+            place = point_between(place, points[leg + 1], share)
+        if mark_m < climbed_at_m:
+            alt_m += (start_m - level_m) * (1 - mark_m / climbed_at_m)
+        elif mark_m > descends_at_m:
+            alt_m += (end_m - level_m) * (mark_m - descends_at_m) / (along_m[-1] - descends_at_m)
+        return Waypoint(place.lat, place.lng, alt_m, speed_mps=speed_mps)
+
+    first, last = (Waypoint(end.lat, end.lng, end.alt_m) for end in (origin, destination))
+    route = [first, *map(waypoint_at, sorted({*along_m, climbed_at_m, descends_at_m})), last]
     return fly_route(route, aircraft, flight.departure_s)
+
+
+def _column_top_m(flight: Flight, end: Point, level_m: float) -> float:
+    floor_m = float(flight.altitudes.limits_m(end.lat, end.lng)[0])
+    return max(end.alt_m, level_m if math.isnan(floor_m) else min(floor_m, level_m))

@@ -3,16 +3,16 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 from typing import Any
 from uuid import UUID
 
-import numpy as np
 import orjson
 import shapely
 from pydantic import BaseModel
 
 from app.airspace.conflicts import Claimant
-from app.airspace.geodesy import LocalPlane, leg_lengths_m
+from app.airspace.geodesy import LocalPlane, distance_m
 from app.airspace.grid import Grid
 from app.airspace.instants import DAY_S
 from app.airspace.intent import Intent, State
@@ -108,8 +108,7 @@ def check_start(name: str, start_s: float, now_s: float, under_way: bool = False
 def check_flight(flight: Flight, grid: Grid) -> None:
     """Raises Invalid for a flight past a limit."""
     points = given_points(flight)
-    lat, lng, alt_m = np.array([(p.lat, p.lng, p.alt_m) for p in points]).T
-    _check_distance("The flight covers", float(leg_lengths_m(lat, lng).sum()), grid)
+    _check_distance("The flight covers", sum(starmap(distance_m, pairwise(points))), grid)
     if not flight.route and len(points) == 2 and flight.origin == flight.destination:
         raise Invalid("no_distance", "origin and destination are the same, and there is no via.")
 
@@ -120,10 +119,12 @@ def check_flight(flight: Flight, grid: Grid) -> None:
     ):
         most = limits.MAX_CRUISE_LAYERS
         raise Invalid("too_many_layers", f"altitude_range_m spans more than {most} layers.")
-    if np.ptp([*alt_m, *band.extremes_m]) > limits.MAX_LAYERS * grid.layer_height_m:
+    heights_m = [*(point.alt_m for point in points), *band.extremes_m]
+    if max(heights_m) - min(heights_m) > limits.MAX_LAYERS * grid.layer_height_m:
         raise Invalid("too_many_layers", f"The flight spans more than {limits.MAX_LAYERS} layers.")
-    too_high = alt_m > band.limits_m(lat, lng)[1] + 0.01
-    if too_high.any() and not (flight.through and not too_high[[0, -1]].any()):
+    placed = [flight.origin, flight.destination] if flight.through else points
+    _, ceilings_m = band.limits_m([p.lat for p in placed], [p.lng for p in placed])
+    if any(p.alt_m > top_m + 0.01 for p, top_m in zip(placed, ceilings_m.tolist(), strict=True)):
         raise Invalid("above_range", "A point of the flight lies above altitude_range_m.")
 
     asked_s = (flight.required_arrival_s or 0) - flight.departure_s - flight.max_departure_delay_s

@@ -148,10 +148,11 @@ def _close(lattice: Lattice, route: list[Visit], index: int) -> None:
 
 
 def _finished(layout: Layout, setting: Setting, points: Floats) -> Trajectory | None:
-    """The soonest of the route and its rivals, checked against the real cover and the flight."""
+    """The soonest of the route and its rivals that is clear, and suits the flight."""
     flight, snapshot = layout.flight, layout.snapshot
     for on_time in _contenders(layout, setting, points):
-        clear = soonest_clear(flight, on_time, snapshot)
+        free = flight.required_arrival_s is None and setting.sky.clears(on_time, snapshot.plane)
+        clear = on_time if free else soonest_clear(flight, on_time, snapshot)
         in_time = clear is not None and clear.end_s <= points[-1, 3] + _SLIGHT_S
         if clear is not None and in_time and breach(flight, clear) is None:
             return clear

@@ -1,6 +1,6 @@
 """What is taken round a canvas, as prisms that compiled code tests a leg against in microseconds.
 
-The test errs on the safe side of `Snapshot.is_clear`, which has the last word on every plan.
+The test errs on the safe side of `Snapshot.is_clear`, which decides where this one says no.
 """
 
 import math
@@ -11,14 +11,16 @@ import numpy as np
 
 from app.airspace.arrays import Bools, Floats, Ints, expand_ranges
 from app.airspace.cover import SCALE_ALLOWANCE, TICK_S, Margins
-from app.airspace.geodesy import EARTH_RADIUS_M
+from app.airspace.geodesy import EARTH_RADIUS_M, LocalPlane
 from app.airspace.grid import LONGEST_EDGE_RATIO, cell_boundaries, cell_centres, disk
 from app.airspace.snapshot import Snapshot
+from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
 from app.planners.compiled import compiled
 from app.planners.hexgrid.canvas import Canvas
 
 _EVERYTHING = (-math.inf, math.inf, -math.inf, math.inf)
+_HAIR_M = 1e-5
 
 
 class Sky(NamedTuple):
@@ -82,6 +84,11 @@ class Sky(NamedTuple):
             LONGEST_EDGE_RATIO * grid.edge_m,
         )
 
+    def clears(self, trajectory: Trajectory, plane: LocalPlane) -> bool:
+        """Whether a trajectory that begins on the canvas is clear beyond doubt."""
+        xy = plane.project(trajectory.lat, trajectory.lng)
+        return _legs_are_clear(self, np.column_stack([xy, trajectory.alt_m, trajectory.time_s]))
+
 
 def _taken(
     cells: Ints, snapshot: Snapshot, rings: int, start_s: float, end_s: float
@@ -138,6 +145,18 @@ def leg_is_clear(sky: Sky, a: Floats, b: Floats) -> bool:
             )
             near = _squared_gap(centres[cell, 0] - px, centres[cell, 1] - py, sx, sy) <= reach_m**2
             if near and _comes_within(corners, cell, px, py, sx, sy, sky.radius_m):
+                return False
+    return True
+
+
+@compiled
+def _legs_are_clear(sky: Sky, rows: Floats) -> bool:
+    """A hair higher and a hair lower, since rounding decides a touch at a layer's very edge."""
+    for shift_m in (_HAIR_M, -2 * _HAIR_M):
+        for row in range(len(rows)):
+            rows[row, 2] += shift_m
+        for leg in range(len(rows) - 1):
+            if not leg_is_clear(sky, rows[leg], rows[leg + 1]):
                 return False
     return True
 

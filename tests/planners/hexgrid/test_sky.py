@@ -37,3 +37,33 @@ def test_the_quick_test_of_a_leg_is_the_covers_with_a_little_to_spare(place, gri
             assert taken.is_clear(leg, Margins(5, rings))
         else:
             assert not roomier.is_clear(leg, Margins(5.1, rings))
+
+
+@given(
+    st.sampled_from(AWKWARD_PLACES),
+    st.sampled_from([Grid(), Grid(10, 7.62, 150, 7.62), Grid(9, 0.1 * 103, 60, 0.1 * 103)]),
+    st.integers(0, 1),
+    st.integers(0, 10**6),
+)
+def test_a_trajectory_that_the_sky_clears_has_a_free_cover(place, grid, rings, seed):
+    """Also when it strays from the canvas, or its cover ends exactly at a taken layer."""
+    rng, half_m = np.random.default_rng(seed), 4 * grid.edge_m
+    ends = moved(place, 270, half_m), moved(place, 90, half_m)
+    empty = snapshot(around=ends, grid=grid)
+    line = empty.plane.project_points(ends)
+    canvas = Canvas.along([line], 2, empty.plane, grid)
+    cells, layer = np.repeat(np.append(canvas.cells, canvas.rim), 2), rng.integers(10, 14)
+    layers = layer + rng.choice([-3, -1, 0, 1, 3], len(cells), p=[0.4, 0.09, 0.02, 0.09, 0.4])
+    starts_s = NOON_S + rng.uniform(0, 100, len(cells))
+    taken = empty.plus(Voxels(cells, layers, starts_s, starts_s + 20))
+    sky = Sky.over(canvas, taken, Margins(5, rings), NOON_S - 1, NOON_S + 200)
+
+    def flown(layer, astray_m):
+        xy = np.linspace(*line, 3) + [[0], [1], [0]] * rng.uniform(-astray_m, astray_m, 2)
+        alt_m = np.full(3, (layer + 0.5) * grid.layer_height_m)
+        return Trajectory.from_plane(empty.plane, xy, alt_m, NOON_S + np.array([0, 50, 100]))
+
+    for trajectory in (flown(layer, astray_m) for astray_m in np.linspace(0, 2 * half_m, 6)):
+        if sky.clears(trajectory, empty.plane):
+            assert taken.is_clear(trajectory, Margins(5, rings))
+    assert sky.clears(flown(layer + 6, 0), empty.plane)
