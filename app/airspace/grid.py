@@ -1,6 +1,7 @@
 """The H3 grid and its altitude layers. Cells are 64-bit integers everywhere but on the wire."""
 
 import math
+import struct
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,13 +10,14 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Floats, Ints
-from app.airspace.geodesy import LocalPlane, Point, distance_m, latlng_to_vectors
+from app.airspace.geodesy import LocalPlane, Point, distance_m, vector_of
 
 # Real edges, pentagons' included, lie between these multiples of a resolution's average edge.
 SHORTEST_EDGE_RATIO = 0.6
 LONGEST_EDGE_RATIO = 1.2
 _MOST_BOUNDARY_POINTS = 10
 _CACHED_CELLS = 50_000
+_VECTOR = struct.Struct("3d")
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,10 +82,9 @@ def _spacing_m(cell: int) -> float:
 @lru_cache(_CACHED_CELLS)
 def _shape_bytes(cell: int) -> bytes:
     """Unit vectors of the centre, then of the boundary, whose last point repeats as padding."""
-    boundary = h3.cell_to_boundary(cell)
-    padding = boundary[-1:] * (_MOST_BOUNDARY_POINTS - len(boundary))
-    lat, lng = zip(h3.cell_to_latlng(cell), *boundary, *padding, strict=True)
-    return latlng_to_vectors(lat, lng).tobytes()
+    points = h3.cell_to_latlng(cell), *h3.cell_to_boundary(cell)
+    vectors = [_VECTOR.pack(*vector_of(lat, lng)) for lat, lng in points]
+    return b"".join(vectors) + vectors[-1] * (1 + _MOST_BOUNDARY_POINTS - len(points))
 
 
 def _shapes(cells: Ints) -> Floats:

@@ -107,5 +107,6 @@ def _plan_route(flight: Flight, snapshot: Snapshot) -> Plan | NoPlan:
     if fault := breach(flight, soonest_allowed(flight, trajectory)):
         return unflyable(fault)
     if (clear := soonest_clear(flight, trajectory, snapshot)) is None:
-        return NoPlan(Failure.NO_ROUTE, "The route is not clear at any allowed departure time.")
+        detail = "The route is not clear at any allowed departure time."
+        return NoPlan(Failure.NO_ROUTE, detail, conclusive=True)
     return Plan(clear, ROUTE)
