@@ -2,51 +2,75 @@
 
 Each worker has one planner process. Spread-out traffic is the city's own kind. At the hub every
 flight leaves one point, at random times over a day, which books about half of that point's time.
-The clients and PostgreSQL share the machine with the server; "cores busy" counts them all.
-A worker and its planner already use more than one core, which on a small machine leaves little
-for a second. So one run confines everything to one core, to show what a further core brings.
+Each kind of run is made three times, in turn with the others, and its quickest counts.
+
+The clients and PostgreSQL share the machine with the server, and their processor time is reported
+with its own. One worker keeps more than a core busy, which on a small machine leaves little for a
+second. So one run confines everything to one core, to show what a worker and a core more bring.
 """
 
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import psutil
 
 from app.airspace.instants import DAY_S
 from tests.benchmarks.city import city_trips
-from tests.benchmarks.client import Client, percentile_ms
+from tests.benchmarks.client import Client
 from tests.benchmarks.databases import city_database
 from tests.builders import MIDWAY
 from tests.harness import Server
 
-CLIENTS, REQUESTS = 16, 640
+CLIENTS, REQUESTS, ROUNDS = 16, 640, 3
+PARTS = ("workers and planners", "PostgreSQL", "clients")
+
+
+class Run(NamedTuple):
+    accepted: int
+    seconds: float
+    busy_s: Counter
+
+    @property
+    def rate(self):
+        return self.accepted / self.seconds
+
+    @property
+    def cores(self):
+        return self.busy_s.total() / self.seconds
 
 
 def file_all(port, requests):
-    def file_share(first):
-        client = Client(port)
-        return [client.file(request) for request in requests[first::CLIENTS]]
+    waiting = iter(requests)
+
+    def file_in_turn(_):
+        return list(map(Client(port).file, waiting))
 
     with ThreadPoolExecutor(CLIENTS) as pool:
-        return [answer for share in pool.map(file_share, range(CLIENTS)) for answer in share]
+        return [answer for share in pool.map(file_in_turn, range(CLIENTS)) for answer in share]
+
+
+def processor_s():
+    """For each part, so far. Unlike the machine's own figure, it leaves out what a host steals."""
+    spent_s = Counter({PARTS[2]: time.process_time()})
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            spent_s[PARTS["postgres" in process.name()]] += sum(process.cpu_times()[:4])
+    return spent_s
 
 
 def measure(workers, **traffic):
     with Server("--workers", workers, database_url=city_database()) as server:
         file_all(server.port, list(islice(city_trips(seed=4), 20 * CLIENTS)))
         requests = list(islice(city_trips(seed=5, **traffic), REQUESTS))
-        psutil.cpu_percent()
-        began = time.perf_counter()
+        before_s, began = processor_s(), time.perf_counter()
         answers = file_all(server.port, requests)
-        seconds, cores = (
-            time.perf_counter() - began,
-            psutil.cpu_percent() * psutil.cpu_count() / 100,
-        )
-    accepted = sum(answer.status == 201 for answer in answers)
-    row = [f"{accepted}/{REQUESTS}", f"{percentile_ms(answers):.0f}", f"{cores:.2f}"]
-    return accepted / seconds, row
+        seconds, busy_s = time.perf_counter() - began, processor_s() - before_s
+    return Run(sum(answer.status == 201 for answer in answers), seconds, busy_s)
 
 
 def on_one_core(function, *arguments):
@@ -65,18 +89,28 @@ def on_one_core(function, *arguments):
 
 
 def run(report):
-    runs = {
-        "1 worker, spread out": measure(1),
-        "2 workers, spread out": measure(2),
-        "2 workers, one hub": measure(2, hub=MIDWAY, span_s=DAY_S),
+    kinds = {
+        "1 worker, spread out": partial(measure, 1),
+        "2 workers, spread out": partial(measure, 2),
+        "2 workers, one hub": partial(measure, 2, hub=MIDWAY, span_s=DAY_S),
     }
-    one, two, hub = (rate for rate, _ in runs.values())
     if hasattr(psutil.Process, "cpu_affinity"):
-        runs["1 worker, all on one core"] = on_one_core(measure, 1)
+        kinds["1 worker, all on one core"] = partial(on_one_core, measure, 1)
+    rounds = [[kind() for kind in kinds.values()] for _ in range(ROUNDS)]
+    best = [max(runs, key=lambda each: each.rate) for runs in zip(*rounds, strict=True)]
     report.table(
-        "Throughput with 16 clients",
-        ["run", "intents a second", "accepted", "median ms", "cores busy"],
-        [[name, f"{rate:.1f}", *row] for name, (rate, row) in runs.items()],
+        "Throughput with 16 clients, and processor time for each request",
+        ["run", "intents a second", "accepted", "cores busy", *(f"{part} ms" for part in PARTS)],
+        [
+            [name, f"{each.rate:.1f}", f"{each.accepted}/{REQUESTS}", f"{each.cores:.2f}"]
+            + [f"{1000 * each.busy_s[part] / REQUESTS:.1f}" for part in PARTS]
+            for name, each in zip(kinds, best, strict=True)
+        ],
     )
-    report.target("two workers / one", two / one, at_least=1.5)
-    report.target("one hub / spread out", hub / two, at_least=0.5)
+    one, two, hub, *confined = best
+    cores = psutil.cpu_count()
+    print(f"\nAll {cores} cores, fully busy, would give {cores / one.cores:.2f} times one worker.")
+    report.target("two workers / one", two.rate / one.rate, at_least=1.5)
+    for alone in confined:
+        report.target("two workers / one on one core", two.rate / alone.rate, at_least=1.5)
+    report.target("one hub / spread out", hub.rate / two.rate, at_least=0.5)
