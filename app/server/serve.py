@@ -82,7 +82,7 @@ def serve(
         os.environ["HEXLANE_DATABASE_URL"] = url
         if workers > 1:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_folder
-        # Each process has one job at a time, so NumPy's own threads would only compete.
+        # For the planners: each has one job at a time, so NumPy's own threads would only compete.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         print(f"Hexlane is on {address}", file=sys.stderr)
