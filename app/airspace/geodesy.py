@@ -16,6 +16,8 @@ from app.airspace.arrays import Floats
 
 WGS84 = Geod(ellps="WGS84")
 EARTH_RADIUS_M = 6_371_008.8
+# Distances on that sphere and on the ellipsoid differ by less than this factor.
+SPHERE_ALLOWANCE = 1.01
 _WORLD = shapely.box(-180, -90, 180, 90)
 
 

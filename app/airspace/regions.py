@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from app.airspace.arrays import Ints
 from app.airspace.geodesy import (
     EARTH_RADIUS_M,
+    SPHERE_ALLOWANCE,
     LocalPlane,
     Point,
     distance_m,
@@ -28,8 +29,6 @@ REGION_LEVELS = 2
 _OVERHANG = 0.25
 # They lie within this many times the distance to its furthest corner; the limit is about 1.05.
 _DESCENDANT_RADII = 1.1
-# Metres on the ellipsoid and on the sphere differ by less than this factor.
-_SPHERE_ALLOWANCE = 1.01
 _RESOLUTION_SHIFT = 52
 _RESOLUTION_MASK = 0xF << _RESOLUTION_SHIFT
 
@@ -59,7 +58,7 @@ def regions_around(area: Area, resolution: int) -> Ints:
 def regions_along(scope: Scope, resolution: int, most: float = math.inf) -> set[int] | None:
     """The ancestors, at this resolution, of the scope's cells. None if they exceed `most`."""
     gap_m = average_edge_m(resolution) / 2
-    reach = _SPHERE_ALLOWANCE * math.hypot(scope.reach_m, gap_m / 2) / EARTH_RADIUS_M
+    reach = SPHERE_ALLOWANCE * math.hypot(scope.reach_m, gap_m / 2) / EARTH_RADIUS_M
     found: set[int] = set()
     for sample in _samples(scope.path, gap_m):
         for region in _regions_within(sample, reach, resolution):

@@ -12,7 +12,7 @@ import orjson
 from sqlalchemy import delete, select, text
 
 from app.airspace.conflicts import Conflict, Holder
-from app.airspace.geodesy import LocalPlane
+from app.airspace.geodesy import SPHERE_ALLOWANCE, LocalPlane
 from app.airspace.grid import Grid
 from app.airspace.instants import DAY_S
 from app.airspace.snapshot import Scope
@@ -25,8 +25,6 @@ from app.store.tables import volumes as table
 
 # Touching is a conflict, and a computed distance of zero may come out as a few nanometres.
 _TOUCHING_M = 1e-5
-# The quick test on a sphere may differ from the ellipsoid by this factor.
-_SPHERE_ALLOWANCE = 1.01
 # Writing out a statement holds up the other threads, so a large feed goes in many.
 _ROWS_AT_ONCE = 100
 
@@ -124,7 +122,7 @@ def neighbours(
     tx: Transaction, holder_ids: Sequence[UUID], reach_m: float, height_m: float
 ) -> list[Neighbour]:
     """At least the intents within this distance and this height of these holders' volumes."""
-    near = {"ids": list(holder_ids), "reach_m": reach_m * _SPHERE_ALLOWANCE, "height_m": height_m}
+    near = {"ids": list(holder_ids), "reach_m": reach_m * SPHERE_ALLOWANCE, "height_m": height_m}
     return [Neighbour(*row) for row in tx.execute(_NEIGHBOURS, near)]
 
 
@@ -159,7 +157,7 @@ def which_within(grid: Grid, scope: Scope) -> Question[list[tuple[Holder, Volume
     start_s, end_s = scope.start_s - 1, scope.end_s + 1
     bounds = {
         "path": codec.path_text((p.lat, p.lng) for p in scope.path),
-        "reach_m": scope.outer_reach_m(grid) * _SPHERE_ALLOWANCE,
+        "reach_m": scope.outer_reach_m(grid) * SPHERE_ALLOWANCE,
         "lower_m": scope.layers.start * grid.layer_height_m,
         "upper_m": scope.layers.stop * grid.layer_height_m,
         "from_s": start_s,
