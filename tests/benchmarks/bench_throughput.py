@@ -7,6 +7,8 @@ Each kind of run is made three times, in turn with the others, and its quickest 
 The clients and PostgreSQL share the machine with the server, and their processor time is reported
 with its own. One worker keeps more than a core busy, which on a small machine leaves little for a
 second. So one run confines everything to one core, to show what a worker and a core more bring.
+On a virtual machine, "cores stolen" is the time that its host kept back: compare rates only where
+that is near zero.
 """
 
 import time
@@ -34,6 +36,7 @@ class Run(NamedTuple):
     accepted: int
     seconds: float
     busy_s: Counter
+    stolen_s: float
 
     @property
     def rate(self):
@@ -63,14 +66,19 @@ def processor_s():
     return spent_s
 
 
+def stolen_s():
+    return getattr(psutil.cpu_times(), "steal", 0)
+
+
 def measure(workers, **traffic):
     with Server("--workers", workers, database_url=city_database()) as server:
         file_all(server.port, list(islice(city_trips(seed=4), 20 * CLIENTS)))
         requests = list(islice(city_trips(seed=5, **traffic), REQUESTS))
-        before_s, began = processor_s(), time.perf_counter()
+        before_s, stolen_before_s, began = processor_s(), stolen_s(), time.perf_counter()
         answers = file_all(server.port, requests)
         seconds, busy_s = time.perf_counter() - began, processor_s() - before_s
-    return Run(sum(answer.status == 201 for answer in answers), seconds, busy_s)
+        accepted = sum(answer.status == 201 for answer in answers)
+        return Run(accepted, seconds, busy_s, stolen_s() - stolen_before_s)
 
 
 def on_one_core(function, *arguments):
@@ -100,9 +108,11 @@ def run(report):
     best = [max(runs, key=lambda each: each.rate) for runs in zip(*rounds, strict=True)]
     report.table(
         "Throughput with 16 clients, and processor time for each request",
-        ["run", "intents a second", "accepted", "cores busy", *(f"{part} ms" for part in PARTS)],
+        ["run", "intents a second", "accepted", "cores busy", "cores stolen"]
+        + [f"{part} ms" for part in PARTS],
         [
             [name, f"{each.rate:.1f}", f"{each.accepted}/{REQUESTS}", f"{each.cores:.2f}"]
+            + [f"{each.stolen_s / each.seconds:.2f}"]
             + [f"{1000 * each.busy_s[part] / REQUESTS:.1f}" for part in PARTS]
             for name, each in zip(kinds, best, strict=True)
         ],
