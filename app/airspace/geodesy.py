@@ -41,13 +41,12 @@ def leg_lengths_m(lat: Floats, lng: Floats) -> Floats:
 
 
 def point_between(a: Point, b: Point, share: float) -> Point:
-    """So far along the great circle from one point to the other, and along the climb."""
+    """So far along the great circle from one point to the other, with no altitude."""
     start, end = vector_of(a.lat, a.lng), vector_of(b.lat, b.lng)
     angle = 2 * math.asin(min(math.dist(start, end) / 2, 1)) + 1e-12
     of_start, of_end = math.sin((1 - share) * angle), math.sin(share * angle)
     x, y, z = (of_start * s + of_end * e for s, e in zip(start, end, strict=True))
-    lat, lng = math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
-    return Point(lat, lng, a.alt_m + share * (b.alt_m - a.alt_m))
+    return Point(math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x)))
 
 
 def vector_of(lat: float, lng: float) -> tuple[float, float, float]:

@@ -14,7 +14,7 @@ from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
 from app.planners.flyable import ARRIVAL_TOLERANCE_S, HOVER_SPEED_MPS
-from app.planners.profile import fly_level
+from app.planners.profile import column_top_m, fly_level
 from app.planners.terrain import follow_terrain
 
 _ARRIVAL_LEEWAY_S = 0.9 * ARRIVAL_TOLERANCE_S
@@ -40,7 +40,7 @@ class Cruise:
     def of(cls, flight: Flight, level_m: float, length_m: float) -> Self:
         """As near the cruise speed as the flight's limits allow, for a path of this length."""
         aircraft, ends = flight.aircraft, (flight.origin, flight.destination)
-        start_m, end_m = (_lifted_m(flight, end) for end in ends)
+        start_m, end_m = (column_top_m(flight, end) for end in ends)
         lift_s = (start_m - flight.origin.alt_m) / aircraft.climb_rate_mps
         drop_s = (end_m - flight.destination.alt_m) / aircraft.climb_rate_mps
         least_s, most_s = (span_s - lift_s - drop_s for span_s in _allowed_durations_s(flight))
@@ -124,11 +124,3 @@ def _allowed_durations_s(flight: Flight) -> tuple[float, float]:
         on_time_s = flight.required_arrival_s - flight.departure_s
         least_s, most_s = on_time_s - flight.max_departure_delay_s, min(most_s, on_time_s)
     return max(least_s, 0.0), most_s
-
-
-def _lifted_m(flight: Flight, end: Point) -> float:
-    """The top of the vertical take-off or landing at this end."""
-    if not flight.aircraft.can_hover or flight.aircraft.min_speed_mps:
-        return end.alt_m
-    floor_m, _ = flight.altitudes.limits_m(end.lat, end.lng)
-    return max(end.alt_m, float(floor_m))

@@ -43,9 +43,7 @@ def fly_level(
     """
     aircraft, origin, destination = flight.aircraft, flight.origin, flight.destination
     speed_mps = speed_mps or aircraft.cruise_speed_mps
-    start_m, end_m = origin.alt_m, destination.alt_m
-    if aircraft.can_hover and not aircraft.min_speed_mps:
-        start_m, end_m = (_column_top_m(flight, end, level_m) for end in (origin, destination))
+    start_m, end_m = (column_top_m(flight, end, level_m) for end in (origin, destination))
 
     points = [origin, *turns, destination]
     along_m = list(accumulate((max(distance_m(*leg), 1e-6) for leg in pairwise(points)), initial=0))
@@ -73,6 +71,11 @@ def fly_level(
     return fly_route(route, aircraft, flight.departure_s)
 
 
-def _column_top_m(flight: Flight, end: Point, level_m: float) -> float:
-    floor_m = float(flight.altitudes.limits_m(end.lat, end.lng)[0])
-    return max(end.alt_m, level_m if math.isnan(floor_m) else min(floor_m, level_m))
+def column_top_m(flight: Flight, end: Point, level_m: float | None = None) -> float:
+    """The top of the vertical take-off or landing at this end, on the way to any given level."""
+    if not flight.aircraft.can_hover or flight.aircraft.min_speed_mps:
+        return end.alt_m
+    top_m = float(flight.altitudes.limits_m(end.lat, end.lng)[0])
+    if level_m is not None and (math.isnan(top_m) or top_m > level_m):
+        top_m = level_m
+    return end.alt_m if math.isnan(top_m) else max(end.alt_m, top_m)

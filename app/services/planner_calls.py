@@ -4,10 +4,14 @@ Each function imports its planner when it runs, in the planner's process. The se
 these over never load OR-Tools or Numba, which saves each of them seconds and memory.
 """
 
+from functools import cache
+
 from app.airspace.snapshot import Snapshot
 from app.planners.flight import Flight, GeoJson, NoPlan, Plan
 
 
+# A forked planner inherits its parent's warm-up.
+@cache
 def warm_up() -> None:
     from app.planners import dispatch
 

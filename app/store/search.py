@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from sqlalchemy import text
 
 from app.airspace.conflicts import Holder, HolderKind
-from app.airspace.geodesy import EARTH_RADIUS_M, LocalPlane, latlng_to_vectors
+from app.airspace.geodesy import EARTH_RADIUS_M, SPHERE_ALLOWANCE, LocalPlane, latlng_to_vectors
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.instants import ALWAYS_S, FOREVER_S
 from app.airspace.intent import State
@@ -191,7 +191,7 @@ def _parameters(search: Search, reach_m: float, height_m: float) -> dict[str, An
     centre = LocalPlane.around(lat, lng).centre
     nearness = latlng_to_vectors(lat, lng) @ latlng_to_vectors(centre.lat, centre.lng)
     # A cell's descendants stick out of it.
-    allowance = 1.25 if search.cell else 1.01
+    allowance = 1.25 if search.cell else SPHERE_ALLOWANCE
     radius_m = allowance * EARTH_RADIUS_M * float(np.arccos(min(nearness.min(), 1))) + reach_m + 10
     if radius_m > _WIDEST_RADIUS_M:
         return given

@@ -1,10 +1,9 @@
-import h3.api.basic_int as h3
 import numpy as np
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.airspace.grid import cell_centres, cells_at
+from app.airspace.grid import average_edge_m, cell_centres, cells_at
 from app.airspace.regions import ancestors, regions_along
 from app.airspace.snapshot import Scope
 from tests.builders import AWKWARD_PLACES, MIDWAY, moved
@@ -16,7 +15,7 @@ legs = st.lists(st.tuples(st.floats(0, 360), st.just(0) | st.floats(0, 30)), max
 def scopes(draw):
     """With the resolution of its grid. Lengths are drawn in cell edges."""
     resolution = draw(st.sampled_from([5, 9, 12]))
-    edge_m = h3.average_hexagon_edge_length(resolution, "m")
+    edge_m = average_edge_m(resolution)
     start = draw(st.sampled_from(AWKWARD_PLACES))
     path = [moved(start, draw(st.floats(0, 360)), edge_m * draw(st.floats(0, 20)))]
     for azimuth_deg, edges in draw(legs):
@@ -25,7 +24,7 @@ def scopes(draw):
 
 
 def cells_on_the_border(scope, resolution):
-    edge_m = h3.average_hexagon_edge_length(resolution, "m")
+    edge_m = average_edge_m(resolution)
     borders = shapely.buffer(scope.line, scope.reach_m * np.array([0.1, 0.5, 0.95, 1]))
     xy = shapely.get_coordinates(shapely.segmentize(borders, edge_m / 2))
     return np.unique(cells_at(xy, scope.plane, resolution))

@@ -29,7 +29,7 @@ from tests.builders import MIDWAY
 from tests.harness import Server
 
 CLIENTS, REQUESTS, ROUNDS = 16, 640, 3
-PARTS = ("workers and planners", "PostgreSQL", "clients")
+PARTS = SERVER, DATABASE, LOAD = "workers and planners", "PostgreSQL", "clients"
 
 
 class Run(NamedTuple):
@@ -59,10 +59,11 @@ def file_all(port, requests):
 
 def processor_s():
     """For each part, so far. Unlike the machine's own figure, it leaves out what a host steals."""
-    spent_s = Counter({PARTS[2]: time.process_time()})
+    spent_s = Counter({LOAD: time.process_time()})
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            spent_s[PARTS["postgres" in process.name()]] += sum(process.cpu_times()[:4])
+            part = DATABASE if "postgres" in process.name() else SERVER
+            spent_s[part] += sum(process.cpu_times()[:4])
     return spent_s
 
 

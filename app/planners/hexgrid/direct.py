@@ -12,8 +12,7 @@ from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
 from app.planners.cruise import Cruise, levels_m, path_length_m, spread
 from app.planners.flight import Flight
-from app.planners.hexgrid.gates import hovers
-from app.planners.profile import fly_level, fly_route
+from app.planners.profile import column_top_m, fly_level, fly_route
 
 _MOST_LEVELS = 6
 
@@ -57,8 +56,7 @@ def column_wait_s(
     flight: Flight, snapshot: Snapshot, end: Point, *, landing: bool, from_s: float, most_s: float
 ) -> float | None:
     """How long after `from_s` the column over an end is first free to be used, if it ever is."""
-    floor_m, _ = flight.altitudes.limits_m(end.lat, end.lng)
-    top = replace(end, alt_m=max(end.alt_m, float(floor_m))) if hovers(flight.aircraft) else end
+    top = replace(end, alt_m=column_top_m(flight, end))
     route = [Waypoint(p.lat, p.lng, p.alt_m) for p in ((top, end) if landing else (end, top))]
     column = fly_route(route, flight.aircraft, from_s)
     if landing:

@@ -11,6 +11,14 @@ from app.planners.hexgrid.sky import Sky, leg_is_clear
 from tests.builders import AWKWARD_PLACES, NOON_S, moved, snapshot
 
 
+def crossing(place, grid):
+    """A way eight edges long: its ends, an empty sky round it, its line there, and its canvas."""
+    ends = moved(place, 270, 4 * grid.edge_m), moved(place, 90, 4 * grid.edge_m)
+    empty = snapshot(around=ends, grid=grid)
+    line = empty.plane.project_points(ends)
+    return ends, empty, line, Canvas.along([line], 2, empty.plane, grid)
+
+
 @given(
     st.sampled_from(AWKWARD_PLACES),
     st.sampled_from([Grid(), Grid(11), Grid(10, 10, 150, 25)]),
@@ -18,11 +26,8 @@ from tests.builders import AWKWARD_PLACES, NOON_S, moved, snapshot
     st.integers(0, 10**6),
 )
 def test_the_quick_test_of_a_leg_is_the_covers_with_a_little_to_spare(place, grid, rings, seed):
-    rng, half_m = np.random.default_rng(seed), 4 * grid.edge_m
-    ends = moved(place, 270, half_m), moved(place, 90, half_m)
-    empty = snapshot(around=ends, grid=grid)
-    line = empty.plane.project_points(ends)
-    canvas = Canvas.along([line], 2, empty.plane, grid)
+    rng = np.random.default_rng(seed)
+    ends, empty, line, canvas = crossing(place, grid)
     starts_s = NOON_S + rng.uniform(0, 100, 12)
     layers = rng.integers(grid.layer_at(150), grid.layer_at(250), 12)
     taken = empty.plus(Voxels(rng.choice(canvas.cells, 12), layers, starts_s, starts_s + 20))
@@ -47,11 +52,8 @@ def test_the_quick_test_of_a_leg_is_the_covers_with_a_little_to_spare(place, gri
 )
 def test_a_trajectory_that_the_sky_clears_has_a_free_cover(place, grid, rings, seed):
     """Also when it strays from the canvas, or its cover ends exactly at a taken layer."""
-    rng, half_m = np.random.default_rng(seed), 4 * grid.edge_m
-    ends = moved(place, 270, half_m), moved(place, 90, half_m)
-    empty = snapshot(around=ends, grid=grid)
-    line = empty.plane.project_points(ends)
-    canvas = Canvas.along([line], 2, empty.plane, grid)
+    rng = np.random.default_rng(seed)
+    _, empty, line, canvas = crossing(place, grid)
     cells, layer = np.repeat(np.append(canvas.cells, canvas.rim), 2), rng.integers(10, 14)
     layers = layer + rng.choice([-3, -1, 0, 1, 3], len(cells), p=[0.4, 0.09, 0.02, 0.09, 0.4])
     starts_s = NOON_S + rng.uniform(0, 100, len(cells))
@@ -63,7 +65,7 @@ def test_a_trajectory_that_the_sky_clears_has_a_free_cover(place, grid, rings, s
         alt_m = np.full(3, (layer + 0.5) * grid.layer_height_m)
         return Trajectory.from_plane(empty.plane, xy, alt_m, NOON_S + np.array([0, 50, 100]))
 
-    for trajectory in (flown(layer, astray_m) for astray_m in np.linspace(0, 2 * half_m, 6)):
+    for trajectory in (flown(layer, astray_m) for astray_m in np.linspace(0, 8 * grid.edge_m, 6)):
         if sky.clears(trajectory, empty.plane):
             assert taken.is_clear(trajectory, Margins(5, rings))
     assert sky.clears(flown(layer + 6, 0), empty.plane)
