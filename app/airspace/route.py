@@ -7,7 +7,10 @@ from app.airspace.altitudes import AltitudeReference
 
 @dataclass(frozen=True, slots=True)
 class Waypoint:
-    """`speed_mps` is for the leg that arrives here (None: cruise); `hold_s` is spent here."""
+    """`speed_mps` is for the leg that arrives here (None: cruise); `hold_s` is spent here.
+
+    `added` marks a point that Hexlane put in to follow the terrain, which the operator never gave.
+    """
 
     lat: float
     lng: float
@@ -15,3 +18,4 @@ class Waypoint:
     altitude_reference: AltitudeReference = AltitudeReference.W84
     speed_mps: float | None = None
     hold_s: float = 0.0
+    added: bool = False
