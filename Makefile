@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: run demo test lint bench install openapi lock
+.PHONY: run demo test test-fast lint bench install openapi lock
 
 run: .venv/compiled
 	@test -n "$$HEXLANE_DATABASE_URL" || scripts/install-system.sh postgis
@@ -12,6 +12,9 @@ demo: install
 test: install
 	@scripts/install-system.sh chromium pgbouncer
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+test-fast: .venv/compiled
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check
@@ -34,7 +37,7 @@ install: .venv/compiled
 .venv/compiled: .venv/installed $(shell find app/planners -name '*.py')
 	@echo "Compiling the planners"
 	@find app/planners -name '*.nb[ic]' -delete
-	@$(BIN)/python -c "from app.services.planner_calls import warm_up; warm_up()"
+	@$(BIN)/python -c "from app.services.planning.calls import warm_up; warm_up()"
 	@touch $@
 
 openapi: .venv/installed

@@ -1,1 +1,5 @@
 """Hexlane, a UAS Service Supplier for strategic deconfliction."""
+
+from app import aliases
+
+aliases.install()

@@ -21,7 +21,7 @@ COPY . .
 RUN python3 -m venv /opt/hexlane \
     && pip install --no-cache-dir --constraint requirements.lock . \
     && NUMBA_CACHE_DIR=/opt/hexlane/numba \
-        python -I -c "from app.services.planner_calls import warm_up; warm_up()"
+        python -I -c "from app.services.planning.calls import warm_up; warm_up()"
 
 FROM base
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp hexlane

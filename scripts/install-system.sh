@@ -6,7 +6,7 @@ has() { command -v "$1" >/dev/null; }
 
 is_installed() {
     case $1 in
-    postgis) .venv/bin/python -m app.store.binaries >/dev/null 2>&1 ;;
+    postgis) .venv/bin/python -m app.store.postgres.binaries >/dev/null 2>&1 ;;
     chromium)
         [ -n "${HEXLANE_CHROMIUM-}" ] || has chromium || has chromium-browser || has google-chrome ||
             [ -d "/Applications/Google Chrome.app" ]

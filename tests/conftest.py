@@ -5,12 +5,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from app.cli.tokens import create_key_pair
-from app.services import planner_calls
 from app.services.core import Core
-from app.services.planner_pool import PlannerPool
+from app.services.planning import calls
+from app.services.planning.pool import PlannerPool
 from app.services.settings import Settings
-from app.store.cluster import Cluster
 from app.store.database import Store
+from app.store.postgres.cluster import Cluster
 from app.store.schema import migrate
 from tests.builders import GRID
 from tests.harness import TOMORROW_S, Server, bearer, create_database, wipe
@@ -24,6 +24,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """`make test-fast` leaves out whatever needs a database or a planner's process."""
+    for item in items:
+        if {"cluster_url", "planners"} & set(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")
@@ -55,7 +62,7 @@ def store(database_url):
 
 @pytest.fixture(scope="session")
 def planners():
-    with closing(PlannerPool(1, planner_calls.warm_up)) as pool:
+    with closing(PlannerPool(1, calls.warm_up)) as pool:
         pool.start()
         assert pool.ready.wait(170)
         yield pool
@@ -84,7 +91,7 @@ def open_server(new_database):
 
 @pytest.fixture
 def http(open_server):
-    """A client of a server with no authentication and an empty sky."""
+    """A client of a server with no authentication and empty airspace."""
     wipe(open_server.settings["database_url"])
     return open_server.http
 
@@ -112,6 +119,6 @@ def secured_server(new_database, private_key):
 
 @pytest.fixture
 def secured(secured_server):
-    """A client of a server that wants tokens, with an empty sky."""
+    """A client of a server that wants tokens, with empty airspace."""
     wipe(secured_server.settings["database_url"])
     return secured_server.http

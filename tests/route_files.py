@@ -10,8 +10,8 @@ from app.airspace.geodesy import LocalPlane
 from app.formats.routes.options import RouteOptions
 from app.formats.text import UnreadableFile
 from app.services.callers import Caller
-from app.services.datum import Datum
-from app.services.route_files import parse_route
+from app.services.elevation.datum import Datum
+from app.services.filing.route_files import parse_route
 from tests.builders import MIDWAY
 
 PLANE = LocalPlane(MIDWAY.lat, MIDWAY.lng)

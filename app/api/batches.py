@@ -18,7 +18,7 @@ from app.services.batches.requests import BatchRequest, BatchSettings
 from app.services.batches.views import batch_json
 from app.services.callers import Caller
 from app.services.core import Core
-from app.store import batches as stored
+from app.store.flights import batches as stored
 
 router = operator_router("/v1/batches", "Batches")
 
@@ -104,7 +104,7 @@ def cancel_batch(batch_id: UUID, batches: Jobs, caller: Who) -> Response:
 
 
 def _response(batches: Batches, batch: stored.Batch, caller: Caller, status: int = 200) -> Response:
-    """Results are streamed, because a thousand intents are tens of megabytes."""
+    """Results are streamed, because a thousand flights are tens of megabytes."""
     if batch.finished_s is None:
         return Json(batch_json(batch) | {"results": []}, status)
 

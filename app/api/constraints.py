@@ -1,4 +1,4 @@
-"""No-fly zones and other constraints."""
+"""No-fly zones, and zones that need an authorisation or only inform."""
 
 from datetime import datetime
 from typing import Annotated, Any
@@ -24,10 +24,10 @@ from app.api.routing import (
 )
 from app.formats.volume4d import Name, OutlinePolygon, Strict, Volume4D, volume_json
 from app.services.callers import Caller, Permission
-from app.services.constraints import Affected
 from app.services.requests import Volumes
 from app.services.views import conflict_json
-from app.store.constraints import Constraint as StoredConstraint
+from app.services.zones.constraints import Affected
+from app.store.zones import Constraint as StoredConstraint
 
 router = operator_router("/v1/constraints", "Constraints")
 
@@ -137,9 +137,9 @@ def create_constraint(
     body: ConstraintRequest,
     core: Services,
     caller: Who,
-    dry_run: Annotated[bool, Query(description="Only list the intents it would affect.")] = False,
+    dry_run: Annotated[bool, Query(description="Only list the flights it would affect.")] = False,
 ) -> Response:
-    """Close airspace. Intents that already hold some of it are marked, and their operators told."""
+    """Close airspace. Flights that already hold some of it are marked, and their operators told."""
     constraint, affected = core.constraints.create(body.to_zone(), caller, dry_run)
     return _change_response(constraint, affected, caller, 200 if dry_run else 201)
 

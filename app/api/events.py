@@ -12,7 +12,7 @@ from fastapi.responses import StreamingResponse
 
 from app.api.routing import Who, operator_router
 from app.services.core import Core
-from app.services.feed import Feed, Message
+from app.services.queries.feed import Feed, Message
 
 router = operator_router("/v1/events", "Queries")
 _RETRY = b"retry: 1000\n\n"

@@ -1,4 +1,4 @@
-"""Operational intents."""
+"""Filing, reading, amending and ending flights."""
 
 from typing import Annotated
 from uuid import UUID
@@ -62,7 +62,7 @@ def list_intents(
     cursor: Cursor = None,
     limit: Limit = 100,
 ) -> Response:
-    """Your intents, or everyone's with the scope hexlane.read_all. Newest first."""
+    """Your flights, or everyone's with the scope hexlane.read_all. Newest first."""
     found, next_cursor = core.lifecycle.page(caller, operator, state or (), cursor, limit)
     return Json({"intents": [intent_json(i, caller) for i in found], "next_cursor": next_cursor})
 
@@ -89,13 +89,13 @@ def amend_intent(
     """Replace the request and plan it afresh. A refusal leaves the old reservation in force."""
     if "if-match" not in request.headers:
         core.lifecycle.read(intent_id, caller)
-        raise VersionRequired("if_match_required", "Send If-Match with the intent's ETag.")
+        raise VersionRequired("if_match_required", "Send If-Match with the flight's ETag.")
     return intent_response(core.filing.amend(intent_id, body, caller, version), caller)
 
 
 @router.delete("/{intent_id}", response_model=schemas.Intent, responses=problems(404, 412))
 def end_intent(intent_id: UUID, core: Services, caller: Who, version: Version) -> Response:
-    """End the intent and free its airspace. It stays readable."""
+    """End the flight and free its airspace. It stays readable."""
     return intent_response(core.lifecycle.end(intent_id, caller, version), caller)
 
 

@@ -5,9 +5,9 @@ from fastapi import Response
 from app.api import schemas
 from app.api.routing import PLANS, Json, Services, Who, operator_router, problems
 from app.services.errors import Rejected
+from app.services.filing.what_if import solution_space_of
 from app.services.requests import IntentRequest
 from app.services.views import intent_json
-from app.services.what_if import solution_space_of
 
 router = operator_router("/v1/plans", "Intents")
 

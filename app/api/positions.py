@@ -10,7 +10,7 @@ from app.airspace.intent import State
 from app.api.routing import Json, Services, Who, etag, operator_router, problems
 from app.formats.volume4d import Instant, Number, Volume4D, volume_json
 from app.services.requests import Position
-from app.store.positions import PositionReport
+from app.store.flights.positions import PositionReport
 
 router = operator_router("/v1/operational-intents", "Intents")
 
@@ -24,7 +24,7 @@ class ReportedPosition(Position):
 
 
 class Conformity(BaseModel):
-    conforming: bool = Field(description="Whether this position lies within the intent's volumes.")
+    conforming: bool = Field(description="Whether this position lies within the flight's volumes.")
     state: State
     version: int
     off_nominal_volumes: list[Volume4D]
@@ -34,7 +34,7 @@ class Conformity(BaseModel):
 def report_position(
     intent_id: UUID, body: ReportedPosition, core: Services, caller: Who
 ) -> Response:
-    """Leaving its volumes makes an activated intent Nonconforming, and returning restores it."""
+    """Leaving its volumes makes an activated flight Nonconforming, and returning restores it."""
     measured_s = body.time.timestamp() if body.time else core.clock()
     point = Point(body.lat, body.lng, body.alt_m)
     report = PositionReport(point, measured_s, body.speed_mps, body.track_deg)

@@ -12,12 +12,12 @@ from app.airspace.instants import DAY_S
 from app.api.routing import Cursor, Json, Limit, Services, Who, operator_router, problems
 from app.api.search_filters import Filters
 from app.formats.volume4d import Instant, Name
-from app.services import decisions
 from app.services.callers import Permission
-from app.services.occupancy import occupancy
-from app.services.reservations import Reservations, Shape
-from app.store.events import EventKind
-from app.store.totals import Period
+from app.services.queries import decisions
+from app.services.queries.occupancy import occupancy
+from app.services.queries.reservations import Reservations, Shape
+from app.store.history.events import EventKind
+from app.store.history.totals import Period
 
 router = operator_router("/v1", "Queries")
 
@@ -27,8 +27,8 @@ class GeoJson(Json):
 
 
 class ReservationFilters(Filters):
-    shape: Shape = Field(Shape.TRACK, description="How an intent with a trajectory is drawn.")
-    limit: int = Field(1000, ge=1, le=10_000, description="Intents, or other holders' volumes.")
+    shape: Shape = Field(Shape.TRACK, description="How a flight with a trajectory is drawn.")
+    limit: int = Field(1000, ge=1, le=10_000, description="Flights, or other holders' volumes.")
     cursor: int | None = Field(None, ge=0, lt=2**53, description="The last page's `next_cursor`.")
 
 
@@ -61,7 +61,7 @@ class FeaturePage(FeatureCollection):
 class Event(BaseModel):
     kind: EventKind
     at: datetime
-    subject_id: UUID | None = Field(description="The intent or the constraint.")
+    subject_id: UUID | None = Field(description="The flight or the zone.")
     operator: str | None
     detail: dict[str, Any]
 
@@ -77,8 +77,8 @@ class Figures(BaseModel):
     accepted: int
     rejected: int
     acceptance: float | None = Field(description="The accepted share of all decisions.")
-    reasons: dict[str, int] = Field(description="Rejections by their problem's code.")
-    blocked_by: dict[str, int] = Field(description="Rejections by the kind of holder first met.")
+    reasons: dict[str, int] = Field(description="Refusals by their problem's code.")
+    blocked_by: dict[str, int] = Field(description="Refusals by the kind of holder first met.")
     delay_mean_s: float | None
     delay_median_s: float | None
     delay_p95_s: float | None
@@ -129,7 +129,7 @@ def sum_decisions(
     interval_s: Annotated[int, Query(ge=1, le=31 * DAY_S)] = 3600,
     operator: Name | None = None,
 ) -> Response:
-    """Acceptance, reasons for rejection and delay, by when each request was decided."""
+    """Acceptance, reasons for refusal and delay, by when each request was decided."""
     end_s = end.timestamp() if end else (math.floor(core.clock() / interval_s) + 1) * interval_s
     start_s = start.timestamp() if start else max(end_s - 24 * interval_s, 0)
     period = Period(start_s, end_s, interval_s)
@@ -156,7 +156,7 @@ def list_rejections(
 def read_history(
     intent_id: UUID, core: Services, caller: Who, cursor: Cursor = None, limit: Limit = 1000
 ) -> Response:
-    """Every decision about the intent. Oldest first."""
+    """Every decision about the flight. Oldest first."""
     return Json(decisions.history(core.store, intent_id, caller, cursor, limit))
 
 

@@ -15,7 +15,7 @@ from app.formats.volume4d import Strict
 from app.services.replanning.replanner import Start
 from app.services.requests import Flag
 from app.services.views import intent_json
-from app.store.positions import PositionReport
+from app.store.flights.positions import PositionReport
 
 router = operator_router("/v1/operational-intents", "Intents")
 
@@ -72,5 +72,5 @@ def replan_intent(
 
 @router.get("/{intent_id}/replan", response_model=ReplanStatus, responses=problems(404))
 def read_replan_status(intent_id: UUID, core: Services, caller: Who) -> Response:
-    """Whether the intent needs a new route, and why automatic replanning has found none."""
+    """Whether the flight needs a new route, and why automatic replanning has found none."""
     return Json(core.auto_replanner.status(intent_id, caller))

@@ -12,8 +12,8 @@ from app.api.uploads import FILE_BODY, RawFile
 from app.formats.routes.options import RouteOptions
 from app.formats.routes.writing import WRITERS, ExportFormat
 from app.planners.flight import Airframe
+from app.services.filing.route_files import export_intent, parse_route
 from app.services.requests import RoutePoint
-from app.services.route_files import export_intent, parse_route
 
 router = operator_router("/v1", "Route files")
 _FILES = {"description": "The file.", "content": {w.media_type: {} for w in WRITERS.values()}}

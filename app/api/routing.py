@@ -21,7 +21,7 @@ _MEANINGS = {
     401: "The token is missing or not valid.",
     403: "The token lacks a scope, or the request comes from another site.",
     404: "There is no such thing, or it is another operator's.",
-    409: "The airspace, or the intent's state, does not allow it.",
+    409: "The airspace, or the flight's state, does not allow it.",
     412: "`If-Match` names a version that is no longer current.",
     413: "The body is too large.",
     422: "The request is wrong, or past a limit.",

@@ -27,7 +27,7 @@ class Voxel(BaseModel):
 
 
 class Metrics(BaseModel):
-    """Empty for an intent filed as volumes."""
+    """Empty for a flight filed as volumes."""
 
     delay_s: float = Field(0, description="Behind the direct flight, or the required arrival.")
     departure_delay_s: float = 0
@@ -46,7 +46,7 @@ class Metrics(BaseModel):
 
 class Conflict(BaseModel):
     kind: HolderKind
-    id: UUID | None = Field(description="Of an intent, only with the scope hexlane.read_all.")
+    id: UUID | None = Field(description="Of a flight, only with the scope hexlane.read_all.")
     name: str | None
     identifier: str | None = Field(description="What to cite in `authorisations`.")
     restriction: Restriction | None

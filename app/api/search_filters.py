@@ -13,7 +13,7 @@ from app.airspace.intent import State
 from app.airspace.volumes import Polygon
 from app.formats import map_shapes as shapes
 from app.formats.volume4d import Instant, Name, Strict
-from app.store.search import Search
+from app.store.reservations.search import Search
 
 Height = Annotated[float, Field(ge=-1e6, le=1e6, allow_inf_nan=False)]
 

@@ -1,4 +1,4 @@
-"""Geozone files, and the sources that they are imported as."""
+"""Zone files, and the sources that they are imported as."""
 
 from collections import Counter
 from typing import Annotated, Any
@@ -13,8 +13,8 @@ from app.api.routing import Json, Services, Who, operator_router, problems
 from app.api.uploads import FILE_BODY, RawFile
 from app.formats.volume4d import Name
 from app.formats.zones.published import ZoneFormat
-from app.services.zone_files import ImportOptions
-from app.services.zone_imports import ImportedZone, Outcome, ZoneImports
+from app.services.zones.files import ImportOptions
+from app.services.zones.imports import ImportedZone, Outcome, ZoneImports
 
 router = operator_router("/v1/constraints", "Constraints")
 
@@ -90,7 +90,7 @@ def _zone_json(zone: ImportedZone, dry_run: bool) -> dict[str, Any]:
 def import_zones(
     caller: Who, file: RawFile, options: Annotated[ImportOptions, Query()], imports: Imports
 ) -> Response:
-    """Replace a source's constraints with the zones of an ED-269, ED-318, FAA or GeoJSON file."""
+    """Replace a source's zones with the zones of an ED-269, ED-318, FAA or GeoJSON file."""
     result = imports.run(file, options, caller)
     counts = Counter(zone.outcome for zone in result.zones)
     body = {
@@ -111,5 +111,5 @@ def import_zones(
 
 @router.delete("", status_code=204, responses=problems(404))
 def delete_source(source: Name, caller: Who, imports: Imports) -> None:
-    """Lift every constraint that was imported from this source."""
+    """Lift every zone that was imported from this source."""
     imports.lift(source, caller)

@@ -8,8 +8,8 @@ from uas_standards.astm.f3548.v21.constants import Scope
 from app.astm.routing import Call
 from app.astm.wire import Text, decode, parse
 from app.formats.volume4d import Json, Time
-from app.store import exchange_reports
 from app.store.database import Store
+from app.store.f3548 import exchange_reports
 
 ANY_ROLE: list[str] = [scope.value for scope in Scope]
 

@@ -6,7 +6,7 @@ from fastapi import FastAPI
 
 from app.astm.dss.registry import Registry
 from app.astm.dss.routes import install_dss, remove_expired
-from app.astm.federation.link import Link
+from app.astm.federation.connection import DssConnection
 from app.astm.federation.neighbours import Neighbours
 from app.astm.interuss.routes import install_test_interfaces
 from app.astm.settings import AstmSettings
@@ -14,8 +14,8 @@ from app.astm.uss.routes import install_uss
 from app.services.core import Core
 from app.services.periodic import Periodic
 from app.services.settings import Settings
-from app.store import exchange_reports, pending, publications
 from app.store.database import Store
+from app.store.f3548 import exchange_reports, pending, publications
 
 _CATCH_UP_PAUSE_S = 1
 _CHORES_PAUSE_S = 60
@@ -23,13 +23,13 @@ _CHORES_PAUSE_S = 60
 _ABANDONED_TIMEOUTS = 5
 
 
-def connect(settings: Settings, store: Store) -> Link | None:
+def connect(settings: Settings, store: Store) -> DssConnection | None:
     """The federation for `Core`, if there is a DSS. Nothing is dialled yet."""
     astm = AstmSettings()
-    return Link(astm, store, settings.grid) if astm.dss_url else None
+    return DssConnection(astm, store, settings.grid) if astm.dss_url else None
 
 
-def install(app: FastAPI, core: Core, link: Link | None) -> None:
+def install(app: FastAPI, core: Core, link: DssConnection | None) -> None:
     settings = AstmSettings()
     if link:
         install_uss(app, core.store, core.grid)

@@ -20,7 +20,7 @@ _CITY = City(Point(47.3769, 8.5417, 450), radius_m=6_000)
 _PLANE = LocalPlane(_CITY.centre.lat, _CITY.centre.lng)
 _INTENTS, _CONSTRAINTS = "/v1/operational-intents", "/v1/constraints"
 _AHEAD_S = 2.5 * 3600
-# Flights that were due this recently leave at once, so that the sky is not empty at the start.
+# Flights that were due this recently leave at once, so that the airspace is not empty at the start.
 _CATCH_UP_S = 240
 _RETRY_S = 0.5
 

@@ -1,4 +1,4 @@
-"""Listing, showing, exporting and ending intents."""
+"""Listing, showing, exporting and ending flights."""
 
 import os
 from pathlib import Path
@@ -12,14 +12,14 @@ from app.cli.output import print_json, print_table, say, warn
 
 commands = typer.Typer()
 INTENTS = "/v1/operational-intents"
-IntentId = Annotated[UUID, typer.Argument(metavar="ID", help="The intent's id.")]
+IntentId = Annotated[UUID, typer.Argument(metavar="ID", help="The flight's id.")]
 _PAGE = 100
 _LIVE = ("Accepted", "Activated", "Nonconforming", "Contingent")
 _SUFFIX_FORMATS = {"waypoints": "wpl", "txt": "wpl", "json": "geojson"}
 
 
 def print_intent(intent: dict[str, Any], as_json: bool) -> None:
-    """An intent, or the answer to a what-if."""
+    """A flight, or the answer to a what-if."""
     if as_json:
         print_json(intent)
         return
@@ -50,7 +50,7 @@ def list_intents(
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
-    """List intents, newest first."""
+    """List flights, newest first."""
     states = [name.capitalize() for name in state or (() if ended else _LIVE)]
     with Client(url, token, as_json) as client:
         listing = _pages(client, {"state": states, "operator": operator}, limit)
@@ -86,7 +86,7 @@ def _print_list(intents: list[dict[str, Any]]) -> None:
     if rows:
         print_table(("Id", "State", "Departs", "Name"), rows)
     else:
-        say("No intents.")
+        say("No flights.")
     if any(intent["conflicts"] for intent in intents):
         say("! is in conflict: see hexlane show ID.")
 
@@ -99,7 +99,7 @@ def show(
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show one intent."""
+    """Show one flight."""
     with Client(url, token, as_json) as client:
         intent = client.call("GET", f"{INTENTS}/{intent_id}")
     print_intent(intent, as_json)
@@ -123,7 +123,7 @@ def export(
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write an intent's trajectory as a mission or a map file."""
+    """Write a flight's trajectory as a mission or a map file."""
     output = None if str(output) == "-" else output
     suffix = output.suffix.lower().lstrip(".") if output else ""
     file_format = (file_format or _SUFFIX_FORMATS.get(suffix, suffix) or "plan").lower()
@@ -132,7 +132,7 @@ def export(
         content = client.send("GET", f"{path}/export", params={"format": file_format}).content
         intent = client.call("GET", path)
         if intent["conflicts"]:
-            warn(["The intent is in conflict: see hexlane show before you fly it."])
+            warn(["The flight is in conflict: see hexlane show before you fly it."])
         if output is None:
             typer.echo(content, nl=False)
             return
@@ -165,7 +165,7 @@ def _write_whole(path: Path, content: bytes) -> None:
 def end(
     intent_id: IntentId, url: Url = DEFAULT_URL, token: Token = None, as_json: AsJson = False
 ) -> None:
-    """End an intent and free its airspace."""
+    """End a flight and free its airspace."""
     with Client(url, token, as_json) as client:
         intent = client.call("DELETE", f"{INTENTS}/{intent_id}")
     if as_json:

@@ -21,13 +21,13 @@ def replan(
         typer.Option(metavar="LAT,LNG,ALT[,TRACK]", help="Where it is now: W84 metres, degrees."),
     ] = None,
     if_version: Annotated[
-        int | None, typer.Option(min=1, help="Only if the intent is still at this version.")
+        int | None, typer.Option(min=1, help="Only if the flight is still at this version.")
     ] = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
-    """Propose a new route for an intent, or with --apply, change to it."""
+    """Propose a new route for a flight, or with --apply, change to it."""
     body: dict[str, Any] = {"apply": apply}
     headers = {"If-Match": f'"{if_version}"'} if if_version else {}
     with Client(url, token, as_json) as client:

@@ -17,7 +17,7 @@ _FAULTS_FOUND = 3
 
 @contextmanager
 def _database(data_dir: Path | None, may_be_new: bool = False) -> Iterator[str]:
-    from app.store.cluster import Cluster, exists, running_url
+    from app.store.postgres.cluster import Cluster, exists, running_url
 
     with configured(data_dir) as settings:
         folder = settings.data_dir
@@ -43,14 +43,14 @@ def audit(data_dir: DataDir = None) -> None:
         found = upkeep.audit(store, time.time())
     for fault in found.faults:
         typer.echo(fault)
-    typer.echo(f"{found.live_intents} live intents, {len(found.faults)} faults")
+    typer.echo(f"{found.live_intents} live flights, {len(found.faults)} faults")
     raise typer.Exit(_FAULTS_FOUND if found.faults else 0)
 
 
 @commands.command()
 def backup(file: Path, data_dir: DataDir = None) -> None:
     """Write a consistent copy of the database to a file."""
-    from app.store.backup import back_up
+    from app.store.postgres.backup import back_up
 
     with _database(data_dir) as url:
         back_up(url, file)
@@ -62,7 +62,7 @@ def restore(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False)], data_dir: DataDir = None
 ) -> None:
     """Load a backup into a new database or data folder."""
-    from app.store import backup as archives
+    from app.store.postgres import backup as archives
 
     with _database(data_dir, may_be_new=True) as url:
         archives.restore(url, file)

@@ -1,4 +1,4 @@
-"""Importing a geozone file."""
+"""Importing a zone file."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -75,6 +75,6 @@ def _print_changes(answer: dict[str, Any]) -> None:
     counts = ", ".join(f"{count} {status}" for status, count in answer["counts"].items())
     say(f"{answer['source']} ({answer['format']}): {counts}.")
     for intent_id in dict.fromkeys(affected["intent_id"] for affected in answer["affected"]):
-        say(f"In conflict with these zones: intent {intent_id}")
+        say(f"In conflict with these zones: flight {intent_id}")
     if answer["dry_run"]:
         say("This was a dry run: nothing has changed.")

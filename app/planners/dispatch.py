@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from app.airspace.snapshot import Snapshot
 from app.planners import arrival, hexgrid, sspp
-from app.planners.cruise import soonest_allowed, soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
-from app.planners.flyable import breach
-from app.planners.impossible import impossibility, unflyable
-from app.planners.profile import fly_route
+from app.planners.motion.cruise import soonest_allowed, soonest_clear
+from app.planners.motion.flyable import breach
+from app.planners.motion.infeasible import impossibility, unflyable
+from app.planners.motion.profile import fly_route
 from app.planners.replanning import dstar
 from app.planners.via import plan_via
 

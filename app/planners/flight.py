@@ -109,7 +109,7 @@ class Failure(StrEnum):
     NO_ROUTE = "no_route"
     TIMED_OUT = "timed_out"
     SOLVER_FAILED = "solver_failed"
-    # The flight's own limits rule it out, even in an empty sky.
+    # The flight's own limits rule it out, even in empty airspace.
     UNFLYABLE = "unflyable"
 
 

@@ -11,9 +11,9 @@ from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane, cut_at_antimeridian
 from app.airspace.grid import cell_boundaries, cells_at
 from app.airspace.snapshot import Snapshot
-from app.planners.cruise import Cruise, levels_m
 from app.planners.flight import Flight, GeoJson
-from app.planners.places import to_xy
+from app.planners.geometry.complex_plane import to_xy
+from app.planners.motion.cruise import Cruise, levels_m
 from app.planners.sspp.appraisal import Appraiser, Blocked
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Cause, Obstacles, Shapes

@@ -15,11 +15,11 @@ from app.airspace.geodesy import Point, distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.cruise import soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, Stop
-from app.planners.flyable import altitude_changes, breach, hover_s
-from app.planners.impossible import impossibility, unflyable
-from app.planners.profile import fly_route
+from app.planners.motion.cruise import soonest_clear
+from app.planners.motion.flyable import altitude_changes, breach, hover_s
+from app.planners.motion.infeasible import impossibility, unflyable
+from app.planners.motion.profile import fly_route
 
 _ORDERING_SHARE = 0.2
 _MOST_DEPARTURES = 24
@@ -50,7 +50,7 @@ def plan_via(
 
 
 def best_order(flight: Flight, time_limit_s: float) -> tuple[Stop, ...]:
-    """The order that is quickest in an empty sky. Node 0 is both the origin and the destination."""
+    """The quickest order in empty airspace. Node 0 is both the origin and the destination."""
     if len(flight.via) < 2:
         return flight.via
     points = [stop.point for stop in flight.via]

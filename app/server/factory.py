@@ -32,7 +32,7 @@ from app.astm import wiring as astm
 from app.dashboard import pages
 from app.server import monitoring
 from app.services.core import Core
-from app.services.planner_pool import PlannerPool, settle_memory, when_parent_dies
+from app.services.planning.pool import PlannerPool, settle_memory, when_parent_dies
 from app.services.settings import Settings
 from app.store.database import Store
 

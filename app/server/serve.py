@@ -17,17 +17,17 @@ from app.api.auth import Authenticator
 from app.api.guards import is_loopback
 from app.server.factory import app_from_environment
 from app.server.logs import log_config
-from app.services.datum import Datum
+from app.services.elevation.datum import Datum
 from app.services.errors import describe_errors
 from app.services.settings import EnvironmentSettings, Settings
-from app.store.cluster import Cluster
 from app.store.database import Store
 from app.store.errors import SetupFailed, StoreUnavailable
+from app.store.postgres.cluster import Cluster
 from app.store.schema import migrate
 
 S = TypeVar("S", bound=EnvironmentSettings)
 _DRAIN_LIMIT_S = 25
-_UNSAFE = "Warning: the database has {name} off, so its crash can lose acknowledged intents."
+_UNSAFE = "Warning: the database has {name} off, so its crash can lose acknowledged flights."
 
 
 def read_settings(kind: type[S]) -> S:

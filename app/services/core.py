@@ -4,22 +4,22 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from app.services import planner_calls
 from app.services.admission import Admission
-from app.services.conformance import Conformance
-from app.services.constraints import Constraints
+from app.services.admission.federation import Federation
 from app.services.errors import Unavailable
-from app.services.federation import Federation
 from app.services.filing import Filing
-from app.services.flights import FlightReader
 from app.services.lifecycle import Lifecycle
-from app.services.navigator import Navigator
+from app.services.lifecycle.conformance import Conformance
 from app.services.periodic import Periodic
-from app.services.planner_pool import PlannerPool
+from app.services.planning import calls
+from app.services.planning.pool import PlannerPool
+from app.services.planning.route_search import RouteSearch
 from app.services.replanning.automatic import AutoReplanner
 from app.services.replanning.replanner import Replanner
+from app.services.requests.flights import FlightReader
 from app.services.settings import Settings
 from app.services.upkeep import forget_old
+from app.services.zones.constraints import Constraints
 from app.store.database import Store
 from app.store.schema import read_installation
 
@@ -48,12 +48,12 @@ class Core:
             installation = read_installation(tx)
         self.settings, self.store, self.clock = settings, store, clock
         self.grid = installation.grid
-        self.planners = planners or PlannerPool(settings.planner_processes, planner_calls.warm_up)
-        self.navigator = Navigator(self.planners, settings.planning_time_limit_s)
+        self.planners = planners or PlannerPool(settings.planner_processes, calls.warm_up)
+        self.route_search = RouteSearch(self.planners, settings.planning_time_limit_s)
         self.flights = FlightReader(settings)
         self.admission = Admission(store, self.grid, federation)
         self.filing = Filing(
-            store, installation, self.admission, self.navigator, self.flights, clock
+            store, installation, self.admission, self.route_search, self.flights, clock
         )
         self.lifecycle = Lifecycle(store, self.grid, self.admission, clock)
         self.conformance = Conformance(store, self.lifecycle, clock)
@@ -63,7 +63,7 @@ class Core:
         self.background: list[Background] = [
             self.planners,
             self.auto_replanner,
-            Periodic("ending expired intents", _EXPIRY_PAUSE_S, self.lifecycle.end_expired),
+            Periodic("ending expired flights", _EXPIRY_PAUSE_S, self.lifecycle.end_expired),
             Periodic("watching stray flights", _EXPIRY_PAUSE_S, self.conformance.give_up_on_strays),
         ]
         if days := settings.retention_days:

@@ -11,8 +11,10 @@ from app.airspace.grid import Grid
 from app.airspace.instants import DAY_S, to_rfc3339
 from app.airspace.intent import Intent
 from app.airspace.voxels import Voxels
-from app.store import airspace, batches, intents, upkeep, volumes
+from app.store import upkeep
 from app.store.database import Store, Transaction
+from app.store.flights import batches, intents
+from app.store.reservations import airspace, volumes
 from app.store.schema import read_installation
 
 _AT_ONCE = 1000

@@ -9,9 +9,9 @@ from alembic.util import CommandError
 from sqlalchemy import exc, insert, select, text
 
 from app.airspace.grid import Grid
-from app.store import locks
 from app.store.database import Store, Transaction
 from app.store.errors import SetupFailed
+from app.store.reservations import locks
 from app.store.tables import installation
 
 _EXTENSIONS = {

@@ -6,7 +6,7 @@ from app.airspace.cover import cover
 from app.airspace.instants import from_rfc3339, to_rfc3339
 from app.airspace.volumes import Polygon
 from app.airspace.zones import WeeklyPeriod, ZoneVolume
-from app.planners.profile import fly_level
+from app.planners.motion.profile import fly_level
 from tests.builders import GRID, MIDWAY, NOON_S, cylinder, flight, moved, snapshot
 
 TRIP = flight()

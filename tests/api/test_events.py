@@ -9,11 +9,12 @@ import psutil
 import pytest
 from sqlalchemy import text
 
-from app.store import events, feed, upkeep
-from app.store.binaries import find_binaries
-from app.store.cluster import Cluster
+from app.store import upkeep
 from app.store.database import Store
-from app.store.events import Event, EventKind
+from app.store.history import events, feed
+from app.store.history.events import Event, EventKind
+from app.store.postgres.binaries import find_binaries
+from app.store.postgres.cluster import Cluster
 from tests.events import subscription
 from tests.harness import INTENTS, Server, area, create_database, expect, sql, trip
 

@@ -13,7 +13,7 @@ def file(http, request, status=201, **options):
 
 
 @pytest.mark.parametrize("place", AWKWARD_PLACES)
-def test_an_empty_sky_gives_a_straight_line_that_then_blocks_others(http, place):
+def test_empty_airspace_gives_a_straight_line_that_then_blocks_others(http, place):
     request = trip(moved(place, 250, 1500), moved(place, 70, 1500))
     intent = file(http, request)
     assert (intent["state"], intent["planner"]) == ("Accepted", "cp-sat")

@@ -11,8 +11,8 @@ from app.airspace.conflicts import Holder, HolderKind
 from app.airspace.geodesy import Point
 from app.airspace.instants import DAY_S, from_rfc3339, to_rfc3339
 from app.airspace.zones import Restriction, WeeklyPeriod, ZoneVolume
-from app.store import volumes
 from app.store.database import Store
+from app.store.reservations import volumes
 from tests.builders import EAST, MIDWAY, WEST, cylinder, moved
 from tests.harness import INTENTS, TOMORROW_S, area, expect, stamp, trip
 

@@ -5,10 +5,10 @@ from datetime import timedelta
 import pytest
 
 from app.airspace.zones import WEEKDAYS, Zone, ZoneVolume
-from app.services import constraints as constraint_service
 from app.services.callers import Caller
 from app.services.requests import IntentRequest
-from app.store import intents
+from app.services.zones import constraints as constraint_service
+from app.store.flights import intents
 from tests.builders import EAST, MIDWAY, WEST, cylinder, moved
 from tests.geozones import (
     collection,

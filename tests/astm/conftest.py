@@ -39,14 +39,14 @@ def uss_node(new_database, authority, private_key, planners, relay):
     node = Node(new_database(), authority)
     settings = federated("hexlane", node.url, relay.url, authority) | trusting(private_key)
     node.start(planners, interuss_test_interfaces=1, operator_requests_per_s=1000, **settings)
-    node.link.start()
-    with closing(node), closing(node.link):
+    node.connection.start()
+    with closing(node), closing(node.connection):
         yield node
 
 
 @pytest.fixture
 def uss(uss_node, dss, relay):
-    """A Hexlane with an empty sky, which reaches `dss` through `relay` and delivers its outbox."""
+    """An empty Hexlane, which reaches `dss` through `relay` and delivers its outbox."""
     wipe(uss_node.database_url)
     relay.meddle = None
     relay.requests.clear()

@@ -49,7 +49,7 @@ class Node:
         with mock.patch.dict(os.environ, environment(**settings), clear=True):
             app = create_app(Settings(), Store(self.database_url), planners)
         self.core = app.state.core
-        self.link = self.core.admission.sky().federation
+        self.connection = self.core.admission.reader().federation
         self._server = uvicorn.Server(uvicorn.Config(app, lifespan="off", log_config=None))
         self._thread = threading.Thread(target=self._server.run, args=([self._listener],))
         self._thread.start()

@@ -17,7 +17,7 @@ def test_a_constraint_is_published_changed_and_withdrawn(uss, dss, peer):
     peer.file(area(moved(MIDWAY, 0, 1000), 10))
     key = expect(uss.http.post("/v1/constraints", json=ZONE), 201)["id"]
     for _ in range(2):
-        uss.link.constraints.catch_up()
+        uss.connection.constraints.catch_up()
     served = expect(uss.http.get(f"/uss/v1/constraints/{key}", headers=peer.headers()), 200)
     assert served["constraint"]["details"]["volumes"] == ZONE["volumes"]
     ovn = served["constraint"]["reference"]["ovn"]
@@ -26,11 +26,11 @@ def test_a_constraint_is_published_changed_and_withdrawn(uss, dss, peer):
     uss.file(area(moved(MIDWAY, 180, 1000), 10))
 
     expect(uss.http.put(f"/v1/constraints/{key}", json=ZONE, headers={"If-Match": "*"}), 200)
-    uss.link.constraints.catch_up()
+    uss.connection.constraints.catch_up()
     assert dss.count("dss_entries WHERE kind = 'constraint' AND version = 2") == 1
 
     assert uss.http.delete(f"/v1/constraints/{key}").is_success
-    uss.link.constraints.catch_up()
+    uss.connection.constraints.catch_up()
     assert (
         dss.count("dss_entries WHERE kind = 'constraint'") == uss.count("constraint_reviews") == 0
     )
@@ -42,10 +42,10 @@ def test_a_constraint_made_while_the_dss_is_away_is_published_later(uss, dss, re
     relay.cut()
     expect(uss.http.post("/v1/constraints", json=ZONE), 201)
     with pytest.raises(Unavailable):
-        uss.link.constraints.catch_up()
+        uss.connection.constraints.catch_up()
     relay.meddle = None
     sql(uss.database_url, "UPDATE constraint_reviews SET due_s = due_s - 10")
-    uss.link.constraints.catch_up()
+    uss.connection.constraints.catch_up()
     assert dss.count("dss_entries") == 1
 
 

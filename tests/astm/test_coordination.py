@@ -6,11 +6,11 @@ from unittest import mock
 import pytest
 
 from app.astm.wiring import do_chores
+from app.services.admission.reserving import Blocked
 from app.services.callers import Caller
 from app.services.errors import Unavailable
-from app.services.ledger import Blocked
 from app.services.requests import IntentRequest
-from app.store.events import EventKind
+from app.store.history.events import EventKind
 from tests.astm.mocks import REFERENCES
 from tests.astm.nodes import listed
 from tests.builders import MIDWAY, moved
@@ -35,13 +35,13 @@ def proposals(uss, *volumes):
 
 
 def crashing_after_the_dss(uss):
-    publish = uss.link.publish
+    publish = uss.connection.publish
 
     def crash(*arguments):
         publish(*arguments)
         raise Crash
 
-    return mock.patch.object(uss.link, "publish", crash)
+    return mock.patch.object(uss.connection, "publish", crash)
 
 
 def lose_the_answer(forward):
@@ -181,7 +181,7 @@ def test_a_key_that_is_always_stale_is_given_up(uss, relay, peer, in_step):
         return forward()
 
     relay.meddle = move_first
-    with mock.patch("app.services.coordination._KEY_ATTEMPTS", 3):
+    with mock.patch("app.services.admission.coordination._KEY_ATTEMPTS", 3):
         assert uss.file(HERE, status=503)["code"] == "airspace_changing"
     in_step()
 

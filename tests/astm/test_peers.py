@@ -1,4 +1,4 @@
-"""Sharing the sky with another USS."""
+"""Sharing the airspace with another USS."""
 
 import time
 from contextlib import closing

@@ -22,7 +22,7 @@ FLIGHTS_PER_PHASE = 8
 
 
 @pytest.fixture(scope="module")
-def sky(new_database, authority, private_key):
+def reader(new_database, authority, private_key):
     """The DSS, the relay before it, and the two USSs by name."""
     common = trusting(private_key)
     dss = Server(database_url=new_database(), builtin_dss=1, builtin_dss_allows_http=1, **common)
@@ -67,8 +67,8 @@ def settled(dss, services):
         assert_in_step(database_url, dss.settings["database_url"], name)
 
 
-def test_crossing_flights_never_conflict_though_the_dss_is_killed_halfway(sky):
-    dss, relay, services = sky
+def test_crossing_flights_never_conflict_though_the_dss_is_killed_halfway(reader):
+    dss, relay, services = reader
 
     def file_at_once(first):
         def file(number):
@@ -106,8 +106,8 @@ def test_crossing_flights_never_conflict_though_the_dss_is_killed_halfway(sky):
     assert not any(meet(*pair) for pair in combinations(volumes, 2))
 
 
-def test_a_service_killed_between_the_dss_and_its_commit_leaves_no_orphan(sky):
-    dss, relay, services = sky
+def test_a_service_killed_between_the_dss_and_its_commit_leaves_no_orphan(reader):
+    dss, relay, services = reader
     north, request = services["north"], {"volumes": [area(moved(MIDWAY, 0, 50_000))]}
     known, killed = listed(dss.settings["database_url"], "north"), threading.Event()
     relay.on_write(lambda forward: forward() and (north.stop(signal.SIGKILL) or killed.set()))

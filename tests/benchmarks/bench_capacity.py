@@ -25,10 +25,11 @@ from app.airspace.geodesy import LocalPlane
 from app.airspace.snapshot import Snapshot
 from app.airspace.voxels import Voxels
 from app.planners.flight import Plan
-from app.services.flights import FlightReader
-from app.services.navigator import Navigator
+from app.planners.motion.direct import direct
+from app.planners.scopes import near_scope
+from app.services.planning.route_search import RouteSearch
 from app.services.requests import IntentRequest
-from app.services.scopes import direct, near_scope
+from app.services.requests.flights import FlightReader
 from app.services.settings import Settings
 from tests.benchmarks.city import LEVELS_M, city_trips
 from tests.builders import GRID, MIDWAY
@@ -39,7 +40,7 @@ PLOT = Path(__file__).parents[2] / "docs" / "capacity.png"
 
 
 @dataclass
-class MemorySky:
+class MemoryAirspace:
     grid = GRID
     taken: Voxels = field(default_factory=Voxels.of)
 
@@ -59,21 +60,24 @@ class InThisProcess:
 
 
 def hexlane(flights):
-    sky, navigator = MemorySky(), Navigator(InThisProcess(), Settings().planning_time_limit_s)
+    surroundings, route_search = (
+        MemoryAirspace(),
+        RouteSearch(InThisProcess(), Settings().planning_time_limit_s),
+    )
     for flight in flights:
-        plan = navigator.plan(flight, Claimant(uuid4()), sky)
+        plan = route_search.plan(flight, Claimant(uuid4()), surroundings)
         if isinstance(plan, Plan) and plan.trajectory.end_s <= direct(flight, GRID).end_s + DELAY_S:
-            sky.take(cover(plan.trajectory, GRID, flight.margins))
+            surroundings.take(cover(plan.trajectory, GRID, flight.margins))
             yield flight
 
 
 def straight_routes(flights):
-    sky = MemorySky()
+    surroundings = MemoryAirspace()
     for flight in flights:
         wanted = cover(direct(flight, GRID), GRID, flight.margins)
-        delay_s = sky.snapshot(near_scope(flight, GRID)).earliest_delay_s(wanted, DELAY_S)
+        delay_s = surroundings.snapshot(near_scope(flight, GRID)).earliest_delay_s(wanted, DELAY_S)
         if delay_s is not None:
-            sky.take(wanted.shifted(delay_s))
+            surroundings.take(wanted.shifted(delay_s))
             yield flight
 
 

@@ -56,39 +56,43 @@ def crossing_flights(layers):
     for ends in TABLE_2:
         ends = [Point(*end, 315) for end in ends]
         trip = flight(*ends, grid=GRID, layers=layers, tuning=TUNING)
-        sky = snapshot(*held, around=ends, grid=GRID, reach_m=20_000)
+        surroundings = snapshot(*held, around=ends, grid=GRID, reach_m=20_000)
         # The paper holds a cell for whole steps before and after.
-        trip = replace(trip, margins=replace(trip.margins, hold_s=B * _layout(trip, sky).step_s))
-        trajectory = hexgrid.plan(trip, sky, 10).trajectory
-        yield trip, sky, trajectory
+        trip = replace(
+            trip, margins=replace(trip.margins, hold_s=B * _layout(trip, surroundings).step_s)
+        )
+        trajectory = hexgrid.plan(trip, surroundings, 10).trajectory
+        yield trip, surroundings, trajectory
         held.append(cover(trajectory, GRID, trip.margins))
 
 
-def _layout(trip, sky):
-    line = sky.plane.project_points([trip.origin, trip.destination])
-    return Layout.of(trip, sky, Canvas.along([line], TUNING.thickness, sky.plane, GRID))
+def _layout(trip, surroundings):
+    line = surroundings.plane.project_points([trip.origin, trip.destination])
+    return Layout.of(
+        trip, surroundings, Canvas.along([line], TUNING.thickness, surroundings.plane, GRID)
+    )
 
 
 def _horizon(layout):
     return math.ceil(TUNING.horizon_factor * layout.hops[layout.goal])
 
 
-def our_arrival(trip, sky):
-    layout = _layout(trip, sky)
+def our_arrival(trip, surroundings):
+    layout = _layout(trip, surroundings)
     rows = _horizon(layout) - int(layout.hops[layout.goal]) + 1
     route, proven = best_route(layout.lattice(layout.setting(rows), rows), Budgets(), math.inf)
     assert proven
     return route[-1].step
 
 
-def reference_instance(trip, sky):
+def reference_instance(trip, surroundings):
     """The set A, read off the snapshot's voxels. The body waits B steps to unfold (eq. 14)."""
-    layout = _layout(trip, sky)
+    layout = _layout(trip, surroundings)
     cells, lowest = layout.canvas.cells.tolist(), GRID.layer_at(trip.origin.alt_m)
     middles_s = layout.first_s + np.arange(-B, _horizon(layout) + B + 1) * layout.step_s
     half_s = (0.5 + layout.overhang) * layout.step_s
     available = np.ones((len(cells), len(layout.levels_m), len(middles_s)), dtype=bool)
-    for cell, layer, start_s, end_s in sky.voxels:
+    for cell, layer, start_s, end_s in surroundings.voxels:
         if cell in cells and 0 <= layer - lowest < available.shape[1]:
             taken = (start_s < middles_s + half_s) & (middles_s - half_s < end_s)
             available[cells.index(cell), layer - lowest, taken] = False
@@ -110,10 +114,17 @@ def run(report):
     rows, ratios, agreed, disagreed = [], [], 0, 0
     minutes = dict.fromkeys(PUBLISHED_MINUTES, 0.0)
     for layers in PUBLISHED_MINUTES:
-        for number, (trip, sky, trajectory) in enumerate(crossing_flights(layers), 1):
-            ours_s = median(_processor_time(hexgrid.plan, trip, sky, 10)[1] for _ in range(5))
-            solution, theirs_s = _processor_time(solve_reference, reference_instance(trip, sky))
-            ours, theirs = our_arrival(trip, sky), solution.arrival and solution.arrival - 1 - B
+        for number, (trip, surroundings, trajectory) in enumerate(crossing_flights(layers), 1):
+            ours_s = median(
+                _processor_time(hexgrid.plan, trip, surroundings, 10)[1] for _ in range(5)
+            )
+            solution, theirs_s = _processor_time(
+                solve_reference, reference_instance(trip, surroundings)
+            )
+            ours, theirs = (
+                our_arrival(trip, surroundings),
+                solution.arrival and solution.arrival - 1 - B,
+            )
             agreed += solution.proven and theirs == ours
             disagreed += theirs != ours if solution.proven else (theirs or math.inf) < ours
             ratios.append(theirs_s / ours_s)

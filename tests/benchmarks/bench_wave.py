@@ -18,10 +18,10 @@ from app.services.batches.jobs import Batches
 from app.services.batches.requests import BatchRequest, BatchSettings
 from app.services.callers import Caller
 from app.services.core import Core
-from app.services.planner_pool import PlannerPool
+from app.services.planning.pool import PlannerPool
 from app.services.settings import Settings
-from app.store.cluster import Cluster
 from app.store.database import Store
+from app.store.postgres.cluster import Cluster
 from app.store.schema import migrate
 from tests.benchmarks.report import timed
 from tests.builders import GRID, MIDWAY, moved

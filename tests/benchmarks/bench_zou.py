@@ -31,7 +31,7 @@ from statistics import fmean
 import numpy as np
 import shapely
 
-from app.planners.places import to_places
+from app.planners.geometry.complex_plane import to_places
 from app.planners.sspp.distance import DistanceDetector, Traffic
 from app.planners.sspp.intervals import Cells, IntervalDetector, Occupancy
 from app.planners.sspp.lattice import Lattice
@@ -119,7 +119,7 @@ def in_obstacle(corners):
     )
 
 
-class Sky:
+class AirspaceReader:
     """The aircraft planned so far by one variant."""
 
     def __init__(self, variant, obstacle):
@@ -174,17 +174,17 @@ def _shrunk(box):
 
 def fly(trips, variant, obstacle, weight=0.0):
     """The share of aircraft with a path; their mean delay and separation; the mean CPU seconds."""
-    sky, delays_s, separations_m, spent_s = Sky(variant, obstacle), [], [], 0.0
+    airspace, delays_s, separations_m, spent_s = AirspaceReader(variant, obstacle), [], [], 0.0
     for trip in trips:
         began_s = time.process_time()
-        path = sky.plan(trip, weight)
+        path = airspace.plan(trip, weight)
         spent_s += time.process_time() - began_s
         if path is not None:
-            separations_m.append(sky.separation_m(path, trip.speed_mps))
+            separations_m.append(airspace.separation_m(path, trip.speed_mps))
             assert separations_m[-1] >= SEPARATION_M - 1e-3, f"{variant} lost separation"
             detour_m = np.abs(np.diff(path)).sum() - abs(trip.target - trip.start)
             delays_s.append(detour_m / trip.speed_mps)
-        sky.add(trip.direct if path is None else path, trip.speed_mps)
+        airspace.add(trip.direct if path is None else path, trip.speed_mps)
     separations_m = [m for m in separations_m if m < np.inf] or [np.nan]
     return (
         len(delays_s) / len(trips),

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 import shapely
 
+from app.planners.arrival.airspace import Obstacles, PlaneAirspace
 from app.planners.arrival.search import Search
-from app.planners.arrival.sky import Obstacles, Sky
 from app.planners.arrival.trip import Course, End, Trip
 from app.planners.flight import Aircraft, Airframe
 
@@ -52,7 +52,9 @@ RESTRICTED = Obstacles.of(
     (LEVELS_M[1] - LEVEL_HEIGHT_M / 2, LEVELS_M[4] + LEVEL_HEIGHT_M / 2),
     SEPARATION_M,
 )
-SECTOR = Sky(shapely.box(0, 0, 300 * KM, 300 * KM), CELL_M, RESTRICTED, Obstacles.none(), True)
+SECTOR = PlaneAirspace(
+    shapely.box(0, 0, 300 * KM, 300 * KM), CELL_M, RESTRICTED, Obstacles.none(), True
+)
 
 
 class Traffic:
@@ -121,12 +123,12 @@ def fly(trips):
     traffic = Obstacles.none()
     for trip in trips:
         traffic = traffic.during(trip.departure_s, np.inf)
-        sky = replace(SECTOR, traffic=traffic)
-        search = Search(trip, sky)
+        snapshot = replace(SECTOR, traffic=traffic)
+        search = Search(trip, snapshot)
         agreed = next(search.courses(), None)
         if major := agreed is None:
             late = replace(trip, max_departure_delay_s=HOLD_S, max_arrival_delay_s=HOLD_S)
-            agreed = next(Search(late, sky).courses(), None)
+            agreed = next(Search(late, snapshot).courses(), None)
         if agreed is not None:
             traffic = traffic.plus(Obstacles.aircraft(agreed, SEPARATION_M, LEVEL_HEIGHT_M))
         yield Outcome(search.desired(trip.levels_m[0]), agreed, major)

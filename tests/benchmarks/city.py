@@ -8,15 +8,17 @@ from uuid import UUID
 
 from app.airspace.cover import cover
 from app.planners.flight import Plan
-from app.planners.profile import fly_level
-from app.services.drafts import Draft
-from app.services.flights import FlightReader
+from app.planners.motion.profile import fly_level
 from app.services.requests import IntentRequest
+from app.services.requests.drafts import Draft
+from app.services.requests.flights import FlightReader
 from app.services.settings import Settings
 from app.services.views import summary_json
-from app.store import airspace, events, intents
 from app.store.database import Store
-from app.store.events import Event, EventKind
+from app.store.flights import intents
+from app.store.history import events
+from app.store.history.events import Event, EventKind
+from app.store.reservations import airspace
 from tests.builders import GRID, MIDWAY, moved
 from tests.harness import TOMORROW_S, sql, trip
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 from pathlib import Path
 
-from app.store.cluster import Cluster
 from app.store.database import Store
+from app.store.postgres.cluster import Cluster
 from app.store.schema import migrate
 from tests.benchmarks.city import load_city
 from tests.builders import GRID

@@ -9,7 +9,7 @@ from itertools import islice
 import uvicorn
 from fastapi import FastAPI
 
-from app.services.planner_pool import settle_memory
+from app.services.planning.pool import settle_memory
 from app.store.database import Store
 from tests.benchmarks.city import DAY_SPAN_S, placed_intents, write
 

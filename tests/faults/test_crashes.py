@@ -8,7 +8,7 @@ import httpx
 import psutil
 import psycopg
 
-from app.store.cluster import running_url
+from app.store.postgres.cluster import running_url
 from tests.faults.load import Load, assert_sound
 from tests.harness import INTENTS, Server, eventually, expect, sql, trip
 

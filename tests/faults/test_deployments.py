@@ -14,8 +14,8 @@ import psutil
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from app.store.binaries import find_binaries
-from app.store.cluster import Cluster
+from app.store.postgres.binaries import find_binaries
+from app.store.postgres.cluster import Cluster
 from tests.faults.load import Load, assert_sound
 from tests.harness import INTENTS, Server, create_database, eventually, free_port, sql, trip
 

@@ -8,21 +8,21 @@ from app.airspace.geodesy import Point, distance_m
 from app.airspace.route import Waypoint
 from app.planners import dispatch
 from app.planners.flight import Aircraft, Failure, Plan, PlannerName, Stop, Tuning
-from app.planners.flyable import breach, hover_s, sharpest_turn_deg
 from app.planners.hexgrid import model
-from app.planners.profile import fly_level
+from app.planners.motion.flyable import breach, hover_s, sharpest_turn_deg
+from app.planners.motion.profile import fly_level
 from app.planners.solution_space import solution_space
 from tests.builders import EAST, GRID, MIDWAY, NOON_S, WEST, cylinder, flight, moved, snapshot
-from tests.planners.sspp.skies import FIXED_WING
+from tests.planners.sspp.airspaces import FIXED_WING
 
 ROUTE = tuple(Waypoint(p.lat, p.lng, p.alt_m) for p in (WEST, moved(MIDWAY, 0, 900), EAST))
 
 
-def planned(trip, sky, **keywords):
-    plan = dispatch.plan(trip, sky, 60, **keywords)
+def planned(trip, surroundings, **keywords):
+    plan = dispatch.plan(trip, surroundings, 60, **keywords)
     assert isinstance(plan, Plan), plan
     assert breach(trip, plan.trajectory) is None
-    assert sky.is_clear(plan.trajectory, trip.margins)
+    assert surroundings.is_clear(plan.trajectory, trip.margins)
     return plan
 
 
@@ -53,21 +53,21 @@ def test_arrival_time_without_a_required_time_aims_for_the_unhindered_one():
 
 
 def test_auto_falls_back_when_the_only_way_lies_beyond_the_canvas():
-    trip, sky = flight(layers=1), fenced(6000)
-    alone = dispatch.plan(replace(trip, planner=PlannerName.CP_SAT), sky, 60)
+    trip, surroundings = flight(layers=1), fenced(6000)
+    alone = dispatch.plan(replace(trip, planner=PlannerName.CP_SAT), surroundings, 60)
     assert alone.failure is Failure.NO_ROUTE
-    assert dispatch.plan(trip, sky, 60, fallback=False) == alone
-    plan = planned(trip, sky)
+    assert dispatch.plan(trip, surroundings, 60, fallback=False) == alone
+    plan = planned(trip, surroundings)
     assert plan.planner == "sspp"
     assert plan.reason == f"sspp ran because cp-sat found no route. {alone.detail}"
 
 
 def test_auto_falls_back_when_cp_sat_runs_out_of_time(monkeypatch):
-    trip, sky = flight(layers=1), fenced(3000)
-    assert planned(trip, sky).planner == "cp-sat"
+    trip, surroundings = flight(layers=1), fenced(3000)
+    assert planned(trip, surroundings).planner == "cp-sat"
     # CP-SAT gets 60 microseconds, and SSPP so long that a busy machine does not matter.
     monkeypatch.setattr(dispatch, "_FIRST_SHARE", 1e-6)
-    plan = planned(trip, sky)
+    plan = planned(trip, surroundings)
     assert plan.planner == "sspp"
     assert "cp-sat ran out of time" in plan.reason
 
@@ -90,8 +90,8 @@ def test_a_plan_that_breaks_the_flights_limits_is_never_passed_on(monkeypatch):
 
 
 def test_when_both_planners_fail_the_airspace_is_blamed():
-    sky = snapshot(volumes=[cylinder(radius_m=2000)], reach_m=1500)
-    assert dispatch.plan(flight(), sky, 60).failure is Failure.NO_ROUTE
+    surroundings = snapshot(volumes=[cylinder(radius_m=2000)], reach_m=1500)
+    assert dispatch.plan(flight(), surroundings, 60).failure is Failure.NO_ROUTE
 
 
 @pytest.mark.parametrize("name", PlannerName)
@@ -111,12 +111,12 @@ def test_every_planner_flies_by_way_of_stops(name):
 
 
 def test_an_operators_route_keeps_its_waypoints_and_waits_no_longer_than_it_must():
-    trip, sky = flight(route=ROUTE, max_departure_delay_s=600), after_a_twin()
-    plan = planned(trip, sky)
+    trip, surroundings = flight(route=ROUTE, max_departure_delay_s=600), after_a_twin()
+    plan = planned(trip, surroundings)
     assert plan.planner == "route"
     assert plan.trajectory.lat.tolist() == [waypoint.lat for waypoint in ROUTE]
-    assert not sky.is_clear(plan.trajectory.shifted(-0.1), trip.margins)
-    assert dispatch.plan(flight(route=ROUTE), sky, 60).failure is Failure.NO_ROUTE
+    assert not surroundings.is_clear(plan.trajectory.shifted(-0.1), trip.margins)
+    assert dispatch.plan(flight(route=ROUTE), surroundings, 60).failure is Failure.NO_ROUTE
 
 
 def test_an_operators_route_leaves_so_as_to_arrive_when_required():
@@ -145,7 +145,7 @@ def test_a_chosen_point_is_flown_through_at_a_level_that_is_clear_or_not_at_all(
         ("required_arrival_time", flight(route=ROUTE, required_arrival_s=NOON_S + 900)),
     ],
 )
-def test_a_flight_that_no_sky_allows_is_told_which_limit(limit, trip, fallback):
+def test_a_flight_that_no_airspace_allows_is_told_which_limit(limit, trip, fallback):
     refusal = dispatch.plan(trip, snapshot(), 60, fallback=fallback)
     assert refusal.failure is Failure.UNFLYABLE
     assert limit in refusal.detail

@@ -9,7 +9,7 @@ from app.airspace.cover import cover
 from app.airspace.geodesy import Point, distance_m
 from app.planners import dispatch
 from app.planners.flight import Aircraft, Plan
-from app.planners.profile import fly_level
+from app.planners.motion.profile import fly_level
 from app.planners.solution_space import solution_space
 from tests.builders import (
     AWKWARD_PLACES,
@@ -23,27 +23,27 @@ from tests.builders import (
     moved,
     snapshot,
 )
-from tests.planners.sspp.skies import FIXED_WING, crowded, over_a_hill
+from tests.planners.sspp.airspaces import FIXED_WING, crowded, over_a_hill
 
 
-def features(trip, sky, kind):
-    space = json.loads(json.dumps(solution_space(trip, sky), allow_nan=False))
+def features(trip, surroundings, kind):
+    space = json.loads(json.dumps(solution_space(trip, surroundings), allow_nan=False))
     assert space["type"] == "FeatureCollection"
     return [feature for feature in space["features"] if feature["properties"]["kind"] == kind]
 
 
-def candidates(trip, sky):
+def candidates(trip, surroundings):
     """Each point with its properties."""
-    found = features(trip, sky, "candidate")
+    found = features(trip, surroundings, "candidate")
     return [(Point(*f["geometry"]["coordinates"][::-1]), f["properties"]) for f in found]
 
 
-def accepted_through_free_points(trip, sky):
-    free = [(point, shown) for point, shown in candidates(trip, sky) if shown["free"]]
+def accepted_through_free_points(trip, surroundings):
+    free = [(point, shown) for point, shown in candidates(trip, surroundings) if shown["free"]]
     for point, _ in random.Random(0).sample(free, min(len(free), 20)):
-        plan = dispatch.plan(replace(trip, through=point), sky, 30)
+        plan = dispatch.plan(replace(trip, through=point), surroundings, 30)
         assert isinstance(plan, Plan), (point, plan)
-        assert sky.is_clear(plan.trajectory, trip.margins)
+        assert surroundings.is_clear(plan.trajectory, trip.margins)
         assert min(distance_m(point, Point(*row[:3])) for row in plan.trajectory.rows()) < 0.01
     return len(free)
 
@@ -68,9 +68,9 @@ def test_so_is_one_over_terrain_or_with_times_to_keep(trip):
 def test_the_cost_and_delay_shown_are_those_of_the_plan():
     trip = flight(max_departure_delay_s=600)
     unhindered = fly_level(trip, [], 315)
-    sky = snapshot(cover(unhindered, GRID, trip.margins))
-    for point, shown in candidates(trip, sky)[::10]:
-        path = dispatch.plan(replace(trip, through=point), sky, 30).trajectory
+    surroundings = snapshot(cover(unhindered, GRID, trip.margins))
+    for point, shown in candidates(trip, surroundings)[::10]:
+        path = dispatch.plan(replace(trip, through=point), surroundings, 30).trajectory
         assert shown["delay_s"] == pytest.approx(path.start_s - NOON_S, abs=1.5)
         assert shown["cost"] == pytest.approx(path.end_s - unhindered.end_s, abs=1.5)
         assert shown["extra_distance_m"] == pytest.approx(
@@ -79,7 +79,7 @@ def test_the_cost_and_delay_shown_are_those_of_the_plan():
 
 
 @pytest.mark.parametrize(
-    ("cause", "trip", "sky"),
+    ("cause", "trip", "surroundings"),
     [
         ("volume", flight(), snapshot(volumes=[cylinder()])),
         (
@@ -91,8 +91,8 @@ def test_the_cost_and_delay_shown_are_those_of_the_plan():
         ("terrain", over_a_hill(0, 800, known=False), snapshot()),
     ],
 )
-def test_a_blocked_point_names_the_kind_of_cause_and_has_no_cost(cause, trip, sky):
-    blocked = [shown for _, shown in candidates(trip, sky) if not shown["free"]]
+def test_a_blocked_point_names_the_kind_of_cause_and_has_no_cost(cause, trip, surroundings):
+    blocked = [shown for _, shown in candidates(trip, surroundings) if not shown["free"]]
     assert {shown["blocked_by"] for shown in blocked} == {cause}
     assert all(shown.keys() == {"kind", "free", "blocked_by", "detail"} for shown in blocked)
 
@@ -125,5 +125,8 @@ def test_a_volumes_zone_is_valid_geojson_anywhere(place):
 def test_its_size_is_bounded_however_long_the_flight_and_many_the_zones():
     far = moved(WEST, 60, 300_000)
     zones = [cylinder(moved(WEST, 60, km * 1000), 400) for km in range(2, 298)]
-    sky = snapshot(volumes=zones, around=(WEST, far))
-    assert len(json.dumps(solution_space(flight(destination=far, speed_mps=30), sky))) < 600_000
+    surroundings = snapshot(volumes=zones, around=(WEST, far))
+    assert (
+        len(json.dumps(solution_space(flight(destination=far, speed_mps=30), surroundings)))
+        < 600_000
+    )

@@ -8,7 +8,7 @@ import pytest
 from app.airspace.geodesy import distance_m
 from app.planners import hexgrid, sspp
 from app.planners.flight import Aircraft, Failure, Plan, Stop
-from app.planners.flyable import breach, hover_s
+from app.planners.motion.flyable import breach, hover_s
 from app.planners.via import best_order, plan_via
 from tests.builders import EAST, MIDWAY, NOON_S, WEST, cylinder, flight, moved, snapshot
 
@@ -25,10 +25,10 @@ def delivery(dwell_s=60, point=MIDWAY, **fields):
     return flight(WEST, WEST, via=(Stop(point, dwell_s),), **fields)
 
 
-def flown(trip, sky, planner):
-    outcome = plan_via(trip, sky, 60, planner)
+def flown(trip, surroundings, planner):
+    outcome = plan_via(trip, surroundings, 60, planner)
     assert isinstance(outcome, Plan), outcome
-    assert sky.is_clear(outcome.trajectory, trip.margins)
+    assert surroundings.is_clear(outcome.trajectory, trip.margins)
     assert breach(trip, outcome.trajectory) is None
     return outcome.trajectory
 
@@ -71,36 +71,38 @@ def test_the_best_order_is_the_shortest_of_all(seed):
 
 def test_a_blocked_dwell_moves_the_departure_or_refuses_the_whole(planner):
     busy = cylinder(MIDWAY, 30, start_s=NOON_S + LEG_S + 200, end_s=NOON_S + 900)
-    sky = snapshot(volumes=[busy])
-    refusal = plan_via(delivery(300), sky, 60, planner)
+    surroundings = snapshot(volumes=[busy])
+    refusal = plan_via(delivery(300), surroundings, 60, planner)
     assert (refusal.failure, "stop 1" in refusal.detail) == (Failure.NO_ROUTE, True)
-    path = flown(delivery(300, max_departure_delay_s=1800), sky, planner)
+    path = flown(delivery(300, max_departure_delay_s=1800), surroundings, planner)
     assert 900 < times_at(path, MIDWAY)[0] < 960
 
 
 def test_a_blocked_return_is_waited_out_on_the_ground(planner):
-    sky = snapshot(volumes=[cylinder(WEST, 30, start_s=NOON_S + 300, end_s=NOON_S + 1500)])
-    assert "Leg 2 of 2" in plan_via(delivery(max_flight_time_s=600), sky, 60, planner).detail
-    path = flown(delivery(max_departure_delay_s=3600, max_flight_time_s=600), sky, planner)
+    surroundings = snapshot(volumes=[cylinder(WEST, 30, start_s=NOON_S + 300, end_s=NOON_S + 1500)])
+    assert (
+        "Leg 2 of 2" in plan_via(delivery(max_flight_time_s=600), surroundings, 60, planner).detail
+    )
+    path = flown(delivery(max_departure_delay_s=3600, max_flight_time_s=600), surroundings, planner)
     assert hover_s(path) < 62
     assert path.start_s < NOON_S + 1600
 
 
 def test_a_short_wait_is_moved_from_the_stop_to_the_ground(planner):
-    sky = snapshot(volumes=[cylinder(EAST, 400, end_s=NOON_S + 520)])
+    surroundings = snapshot(volumes=[cylinder(EAST, 400, end_s=NOON_S + 520)])
     trip = flight(via=(Stop(MIDWAY, 30),))
-    airborne = flown(trip, sky, planner)
-    grounded = flown(replace(trip, max_departure_delay_s=600), sky, planner)
+    airborne = flown(trip, surroundings, planner)
+    grounded = flown(replace(trip, max_departure_delay_s=600), surroundings, planner)
     assert airborne.duration_s > 2 * LEG_S + 100
     assert grounded.duration_s < 2 * LEG_S + 45
     assert grounded.end_s <= airborne.end_s + 15
 
 
 def test_the_battery_is_shared_by_all_legs(planner):
-    sky = snapshot(volumes=[cylinder(moved(WEST, 90, 1500), 400)])
-    needed_s = flown(delivery(), sky, planner).duration_s
-    assert flown(delivery(max_flight_time_s=needed_s + 2), sky, planner)
-    refusal = plan_via(delivery(max_flight_time_s=2 * LEG_S + 65), sky, 60, planner)
+    surroundings = snapshot(volumes=[cylinder(moved(WEST, 90, 1500), 400)])
+    needed_s = flown(delivery(), surroundings, planner).duration_s
+    assert flown(delivery(max_flight_time_s=needed_s + 2), surroundings, planner)
+    refusal = plan_via(delivery(max_flight_time_s=2 * LEG_S + 65), surroundings, 60, planner)
     assert refusal.failure is Failure.NO_ROUTE
 
 

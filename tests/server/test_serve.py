@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from app.store.binaries import find_binaries
-from app.store.cluster import running_url
+from app.store.postgres.binaries import find_binaries
+from app.store.postgres.cluster import running_url
 from tests.harness import INTENTS, Server, eventually, expect, free_port, hexlane, sql, trip
 
 ROOT = Path(__file__).parents[2]
@@ -55,7 +55,7 @@ def is_alive(process):
 def test_a_private_cluster_works_for_an_ordinary_user():
     script = """
 import encodings.idna, os, pathlib, pwd, sys, psycopg
-from app.store.cluster import Cluster
+from app.store.postgres.cluster import Cluster
 os.setuid(pwd.getpwnam("nobody").pw_uid)
 with Cluster(pathlib.Path(sys.argv[1])) as cluster, psycopg.connect(cluster.url) as connection:
     print(connection.execute("SELECT 6 * 7").fetchone())

@@ -8,8 +8,9 @@ from app.services.callers import Caller
 from app.services.errors import NotFound
 from app.services.requests import IntentRequest
 from app.services.upkeep import audit, forget_old
-from app.store import airspace, intents
-from app.store.backup import back_up, restore
+from app.store.flights import intents
+from app.store.postgres.backup import back_up, restore
+from app.store.reservations import airspace
 from tests.harness import INTENTS, Server, area, create_database, expect, hexlane, sql, trip
 
 ALPHA = Caller("alpha")

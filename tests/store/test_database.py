@@ -5,11 +5,12 @@ from sqlalchemy import text
 
 from app.airspace.intent import Intent
 from app.airspace.reservation import Reservation
-from app.planners.profile import fly_level
+from app.planners.motion.profile import fly_level
 from app.server.serve import migrated_database
 from app.services.settings import Settings
-from app.store import airspace, intents, locks
 from app.store.database import Store
+from app.store.flights import intents
+from app.store.reservations import airspace, locks
 from app.store.schema import migrate
 from tests.builders import GRID, NOON_S, cylinder, flight
 from tests.harness import create_database, sql

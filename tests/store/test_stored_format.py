@@ -8,7 +8,8 @@ from app.airspace.cover import Margins
 from app.airspace.intent import State
 from app.airspace.volumes import Circle, Polygon, Volume
 from app.airspace.zones import Restriction, WeeklyPeriod, ZoneVolume
-from app.store import codec, intents
+from app.store import codec
+from app.store.flights import intents
 from tests.harness import sql
 
 INTENT_ID, ZONE_ID = UUID(int=1), UUID(int=2)

@@ -8,8 +8,8 @@ from app.astm.dss.registry import Registry, new_ovn
 from app.astm.routing import Call, Clash
 from app.astm.wire import Text, parse
 from app.formats.volume4d import Json
-from app.store import dss
 from app.store.database import Transaction
+from app.store.f3548 import dss
 
 
 class _Path(BaseModel):

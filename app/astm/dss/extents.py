@@ -9,7 +9,7 @@ from app.airspace.geodesy import LocalPlane
 from app.airspace.grid import cells_around
 from app.airspace.volumes import Volume
 from app.services.errors import TooLarge
-from app.store.dss import Extent
+from app.store.f3548.dss import Extent
 
 # Cells of about 0.7 km², and the same limit on one outline as InterUSS's DSS.
 _RESOLUTION = 8

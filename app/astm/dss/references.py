@@ -23,9 +23,9 @@ from app.astm.wire import CONFORMANCE_SCOPE, CONSTRAINT, INTENT, KINDS, DssState
 from app.formats.volume4d import Json, Volume4D
 from app.services.errors import Malformed
 from app.services.limits import MAX_VOLUMES
-from app.store import dss
 from app.store.database import Transaction
-from app.store.dss import SUBSCRIPTION, Entry, Extent
+from app.store.f3548 import dss
+from app.store.f3548.dss import SUBSCRIPTION, Entry, Extent
 
 
 class _Put(BaseModel):

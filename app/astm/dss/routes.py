@@ -12,7 +12,7 @@ from app.astm.dss.registry import Registry
 from app.astm.reports import ANY_ROLE, take_report
 from app.astm.routing import Routes
 from app.astm.wire import CONFORMANCE_SCOPE, CONSTRAINT, INTENT
-from app.store import dss
+from app.store.f3548 import dss
 
 _KEPT_AFTER_END_S = 3600
 _FLYING = [INTENT.write_scope, CONFORMANCE_SCOPE]

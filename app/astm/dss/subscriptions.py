@@ -22,9 +22,9 @@ from app.astm.routing import Call
 from app.astm.wire import CONSTRAINT, INTENT, KINDS, OpenVolume4D, Text
 from app.formats.volume4d import Json, time_json
 from app.services.errors import Malformed
-from app.store import dss
 from app.store.database import Transaction
-from app.store.dss import SUBSCRIPTION, Entry, Extent
+from app.store.f3548 import dss
+from app.store.f3548.dss import SUBSCRIPTION, Entry, Extent
 
 _LONGEST_S = DSSMaxSubscriptionDurationHours * 3600
 

@@ -16,13 +16,14 @@ from app.airspace.instants import DAY_S, FOREVER_S, from_rfc3339
 from app.airspace.volumes import Volume
 from app.airspace.zones import Restriction, Zone
 from app.astm.client.dss import DssClient, WrongOvn
-from app.astm.federation.courier import Courier
+from app.astm.federation.notifier import Notifier
 from app.astm.federation.tiles import close_tiles
 from app.astm.wire import CONSTRAINT
 from app.formats.volume4d import volume_json
 from app.services.errors import Unavailable
-from app.store import constraints, publications
+from app.store import zones
 from app.store.database import Store
+from app.store.f3548 import publications
 
 _LONGEST_S = constants.CstrMaxDurationHours * 3600
 _HORIZON_S = constants.CstrMaxPlanningHorizonDays * DAY_S
@@ -61,8 +62,8 @@ def _is_small_enough(volumes: Sequence[Volume]) -> bool:
 
 
 class ConstraintPublisher:
-    def __init__(self, store: Store, dss: DssClient, courier: Courier, base_url: str) -> None:
-        self._store, self._dss, self._courier, self._base_url = store, dss, courier, base_url
+    def __init__(self, store: Store, dss: DssClient, courier: Notifier, base_url: str) -> None:
+        self._store, self._dss, self._notifier, self._base_url = store, dss, courier, base_url
 
     def catch_up(self) -> None:
         """Bring the DSS up to date with every constraint that was made, changed or deleted."""
@@ -88,7 +89,7 @@ class ConstraintPublisher:
     def _review(self, constraint_id: UUID) -> float:
         """Returns when to look at it again."""
         with self._store.transaction() as tx:
-            constraint = constraints.get(tx, constraint_id)
+            constraint = zones.get(tx, constraint_id)
             published = publications.get(tx, constraint_id)
         now_s = time.time()
         from_s = now_s + _NOTICE_S
@@ -102,7 +103,7 @@ class ConstraintPublisher:
         ovn = listed.known_ovn if listed else None
         if not (constraint and volumes):
             removal = self._dss.delete(CONSTRAINT, constraint_id, ovn) if ovn else None
-            self._courier.record_removal(CONSTRAINT, constraint_id, removal)
+            self._notifier.record_removal(CONSTRAINT, constraint_id, removal)
             return due_s
 
         extents = list(map(volume_json, close_tiles(volumes)))
@@ -113,6 +114,6 @@ class ConstraintPublisher:
             "type": f"hexlane.{constraint.zone.restriction.value}",
         }
         with self._store.transaction() as tx:
-            self._courier.record(tx, CONSTRAINT, change, constraint.version, details)
-        self._courier.wake()
+            self._notifier.record(tx, CONSTRAINT, change, constraint.version, details)
+        self._notifier.wake()
         return due_s

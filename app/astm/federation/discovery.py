@@ -18,11 +18,11 @@ from app.astm.federation.neighbours import Neighbours, is_current
 from app.astm.federation.tiles import close_tiles, search_tiles
 from app.astm.routing import Clash
 from app.astm.wire import INTENT, Entity, Kind, Reference, decode, endpoint, parse
+from app.services.admission.federation import Key
 from app.services.errors import Malformed, Unavailable
-from app.services.federation import Key
-from app.store import peers, pending, publications
 from app.store.database import Store
-from app.store.peers import PeerEntity
+from app.store.f3548 import peers, pending, publications
+from app.store.f3548.peers import PeerEntity
 
 Listed = tuple[Kind, Reference]
 A = TypeVar("A")

@@ -8,16 +8,17 @@ from app.airspace.intent import Intent, State
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.astm.client.dss import Change, DssClient, KeyIncomplete, WrongOvn
-from app.astm.federation.courier import Courier
 from app.astm.federation.discovery import Discovery
+from app.astm.federation.notifier import Notifier
 from app.astm.federation.tiles import close_tiles
-from app.astm.federation.turns import Turns
+from app.astm.federation.write_queue import WriteQueue
 from app.astm.wire import CONFORMANCE_SCOPE, CONSTRAINT, INTENT
 from app.formats.volume4d import Json, volume_json
-from app.services.coordination import airspace_changing
-from app.services.federation import Key, Receipt, StaleKey
-from app.store import intents, publications
+from app.services.admission.coordination import airspace_changing
+from app.services.admission.federation import Key, Receipt, StaleKey
 from app.store.database import Store
+from app.store.f3548 import publications
+from app.store.flights import intents
 
 _RESTORE_ATTEMPTS = 8
 
@@ -28,13 +29,13 @@ class IntentPublisher:
         store: Store,
         dss: DssClient,
         discovery: Discovery,
-        courier: Courier,
+        courier: Notifier,
         base_url: str,
         watch_constraints: bool,
     ) -> None:
-        self._store, self._dss, self._discovery, self._courier = store, dss, discovery, courier
+        self._store, self._dss, self._discovery, self._notifier = store, dss, discovery, courier
         self._base_url, self._watch_constraints = base_url, watch_constraints
-        self._turns = Turns()
+        self._writes = WriteQueue()
 
     def discover(self, extents: Sequence[Volume | Scope]) -> Key:
         return self._discovery.discover(extents)
@@ -51,7 +52,7 @@ class IntentPublisher:
                 extents += close_tiles(previous.reservation.volumes)
         change = self._write(intent, extents, ovn, key)
         record = partial(
-            self._courier.record,
+            self._notifier.record,
             kind=INTENT,
             change=change,
             source_version=intent.version,
@@ -60,7 +61,7 @@ class IntentPublisher:
         return Receipt(change.reference.ovn or "", record)
 
     def announce(self) -> None:
-        self._courier.wake()
+        self._notifier.wake()
 
     def restore(self, intent_id: UUID) -> None:
         key = Key()
@@ -79,7 +80,7 @@ class IntentPublisher:
             intent, published = intents.get(tx, intent_id), publications.get(tx, intent_id)
         if intent is None or intent.state is State.ENDED:
             removal = self._dss.delete(INTENT, intent_id, ovn) if ovn else None
-            self._courier.record_removal(INTENT, intent_id, removal)
+            self._notifier.record_removal(INTENT, intent_id, removal)
             return
         recorded = (published.reference["ovn"], published.source_version) if published else None
         if recorded == (ovn, intent.version):
@@ -88,7 +89,7 @@ class IntentPublisher:
             key |= self.discover(intent.all_volumes)
         change = self._write(intent, close_tiles(intent.all_volumes), ovn, key)
         with self._store.transaction() as tx:
-            self._courier.record(tx, INTENT, change, intent.version, _details(intent))
+            self._notifier.record(tx, INTENT, change, intent.version, _details(intent))
         self.announce()
 
     def _write(
@@ -120,7 +121,7 @@ class IntentPublisher:
             },
         }
         scope = " ".join(scopes)
-        with self._turns.take(extents[0]) as recent:
+        with self._writes.take(extents[0]) as recent:
             body["key"] = sorted(key.union(recent.copy()))
             # A DSS creates a reference only as Accepted.
             if ovn is None and intent.state is not State.ACCEPTED:

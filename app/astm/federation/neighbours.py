@@ -14,11 +14,12 @@ from app.airspace.volumes import Volume
 from app.airspace.zones import Restriction
 from app.astm.routing import Clash
 from app.astm.wire import INTENT, Entity, Kind, Reference
-from app.services import peer_airspace
+from app.services.admission import peer_airspace
 from app.services.errors import Forbidden, Malformed
-from app.store import peers, volumes
 from app.store.database import Store
-from app.store.peers import PeerEntity
+from app.store.f3548 import peers
+from app.store.f3548.peers import PeerEntity
+from app.store.reservations import volumes
 
 _KEPT_S = (ExternalDataMaxRetentionTimeHours - 1) * 3600
 # Details are asked for again long before they are forgotten, so that no key outlives its volumes.

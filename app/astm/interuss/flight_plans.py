@@ -17,8 +17,10 @@ from app.services.callers import Caller, Permission
 from app.services.core import Core
 from app.services.errors import Refusal, Rejected, Unavailable, WrongState
 from app.services.requests import IntentRequest
-from app.store import airspace, intents, pending
-from app.store.events import EventKind
+from app.store.f3548 import pending
+from app.store.flights import intents
+from app.store.history.events import EventKind
+from app.store.reservations import airspace
 
 # Keeps virtual users apart from real operators, whose flights no test may end.
 _VIRTUAL = "interuss:"

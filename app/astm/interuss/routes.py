@@ -18,8 +18,8 @@ from app.astm.wire import OpenVolume4D, parse
 from app.formats.volume4d import Instant, Json, time_json
 from app.services.core import Core
 from app.services.errors import NotFound, Unavailable
-from app.store import user_notifications
-from app.store.events import Event, EventKind
+from app.store.history import user_notifications
+from app.store.history.events import Event, EventKind
 
 _SYSTEM = "astm.f3548.v21"
 _PLANNING, _DIRECTING = [Scope.Plan.value], [Scope.DirectAutomatedTest.value]

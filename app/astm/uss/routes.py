@@ -15,9 +15,10 @@ from app.astm.routing import Call, Clash, Routes
 from app.astm.wire import CONFORMANCE_SCOPE, KINDS, Entity, Kind, altitude_json
 from app.formats.volume4d import Json, time_json
 from app.services.errors import Malformed, NotFound, Refusal
-from app.store import intents, pending, positions, publications
 from app.store.database import Store
-from app.store.positions import PositionReport
+from app.store.f3548 import pending, publications
+from app.store.flights import intents, positions
+from app.store.flights.positions import PositionReport
 
 # Details are due within a second.
 _WAITS_FOR_A_COMMIT_S = (0.02, 0.04, 0.08, 0.16, 0.3)

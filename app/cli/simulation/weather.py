@@ -1,4 +1,4 @@
-"""The influence model's weather over a city, as constraints."""
+"""The influence model's weather over a city, as zones."""
 
 import math
 import random

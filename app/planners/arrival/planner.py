@@ -11,11 +11,11 @@ from app.airspace.cover import cover
 from app.airspace.instants import to_rfc3339
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.arrival.projection import empty_sky_of, sky_of, trip_of
+from app.planners.arrival.airspace import Obstacles, PlaneAirspace
+from app.planners.arrival.projection import airspace_of, empty_airspace_of, trip_of
 from app.planners.arrival.search import Search
-from app.planners.arrival.sky import Obstacles, Sky
 from app.planners.flight import Failure, Flight, NoPlan, Plan, PlannerName
-from app.planners.flyable import ARRIVAL_TOLERANCE_S, breach
+from app.planners.motion.flyable import ARRIVAL_TOLERANCE_S, breach
 
 # The search is exact, except over terrain and at the edges of the scope, so few courses fail.
 _MOST_CHECKS = 24
@@ -26,11 +26,11 @@ def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPl
         raise ValueError("the arrival-time planner takes one leg, without `route` or `via`")
     deadline_s = time.monotonic() + time_limit_s
     trip = trip_of(flight, snapshot)
-    alone = Search(trip, empty_sky_of(snapshot, flight.margins))
+    alone = Search(trip, empty_airspace_of(snapshot, flight.margins))
     if fault := _too_soon(alone):
         return NoPlan(Failure.UNFLYABLE, fault)
 
-    search = Search(trip, sky_of(flight, snapshot))
+    search = Search(trip, airspace_of(flight, snapshot))
     for trajectory in _candidates(search, flight, snapshot, deadline_s):
         if breach(flight, trajectory) is None and snapshot.is_clear(trajectory, flight.margins):
             return Plan(trajectory, PlannerName.ARRIVAL_TIME.value)
@@ -41,9 +41,9 @@ def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPl
 
 def warm_up() -> None:
     """Compile the conflict test, or load it from Numba's cache."""
-    sky = Sky(shapely.Polygon(), 1.0, Obstacles.none(), Obstacles.none())
+    airspace = PlaneAirspace(shapely.Polygon(), 1.0, Obstacles.none(), Obstacles.none())
     order = np.zeros(1, dtype=np.int64)
-    sky.first_clear(np.zeros((1, 1, 2)), np.zeros((1, 1)), order, np.zeros((4, 2)))
+    airspace.first_clear(np.zeros((1, 1, 2)), np.zeros((1, 1)), order, np.zeros((4, 2)))
 
 
 def _candidates(
@@ -87,7 +87,7 @@ def _too_soon(alone: Search) -> str | None:
 
 
 def _refusal(alone: Search, flight: Flight, snapshot: Snapshot) -> NoPlan:
-    """Blames the airspace only if the flight would succeed in an empty sky."""
+    """Blames the airspace only if the flight would succeed in empty airspace."""
     trip, clause = alone.trip, None
     if trip.arrival_s is not None and trip.arrival_s > (latest_s := alone.latest_arrival_s):
         return NoPlan(
@@ -109,4 +109,6 @@ def _refusal(alone: Search, flight: Flight, snapshot: Snapshot) -> NoPlan:
             "climb_rate_mps in the time allowed.",
         )
     clause = clause or "no path fits its speeds, climb_rate_mps and max_turn_deg in time"
-    return NoPlan(Failure.UNFLYABLE, f"The flight is not possible even in an empty sky: {clause}.")
+    return NoPlan(
+        Failure.UNFLYABLE, f"The flight is not possible even in empty airspace: {clause}."
+    )

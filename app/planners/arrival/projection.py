@@ -1,4 +1,4 @@
-"""A flight and a snapshot, put on the snapshot's plane as a trip and a sky."""
+"""A flight and a snapshot, put on the snapshot's plane as a trip and its airspace."""
 
 import math
 from dataclasses import replace
@@ -14,11 +14,11 @@ from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.grid import LONGEST_EDGE_RATIO, cell_boundaries, cells_around, disk
 from app.airspace.snapshot import Snapshot
 from app.airspace.voxels import Voxels
+from app.planners.arrival.airspace import Obstacles, PlaneAirspace
 from app.planners.arrival.schedule import spread
-from app.planners.arrival.sky import Obstacles, Sky
 from app.planners.arrival.trip import Corridor, End, Trip, positions
 from app.planners.flight import Flight
-from app.planners.flyable import HOVER_SPEED_MPS
+from app.planners.motion.flyable import HOVER_SPEED_MPS
 
 _MOST_LEVELS = 8
 # More than a cover's own plane and this one can disagree by.
@@ -54,21 +54,21 @@ def trip_of(flight: Flight, snapshot: Snapshot) -> Trip:
     return replace(trip, levels_m=_best_levels_m(trip))
 
 
-def empty_sky_of(snapshot: Snapshot, margins: Margins) -> Sky:
+def empty_airspace_of(snapshot: Snapshot, margins: Margins) -> PlaneAirspace:
     """The area is as wide as it can be while every cell of a cover stays in the scope."""
     grid, scope = snapshot.grid, snapshot.scope
     edges = (1 + 2 * margins.rings) * LONGEST_EDGE_RATIO
     reach_m = scope.reach_m - edges * grid.edge_m - _clearance_m(snapshot)
     area = shapely.buffer(scope.line, max(reach_m, 1.0), quad_segs=4)
-    return Sky(area, grid.edge_m / 2, Obstacles.none(), Obstacles.none())
+    return PlaneAirspace(area, grid.edge_m / 2, Obstacles.none(), Obstacles.none())
 
 
-def sky_of(flight: Flight, snapshot: Snapshot) -> Sky:
+def airspace_of(flight: Flight, snapshot: Snapshot) -> PlaneAirspace:
     """Cells under volumes are the restricted ones, and other flights' voxels are the traffic."""
     margins, voxels = flight.margins, snapshot.voxels
     to_come = voxels[voxels.end_s + margins.hold_s + 1 > flight.departure_s]
     return replace(
-        empty_sky_of(snapshot, margins),
+        empty_airspace_of(snapshot, margins),
         restricted=_obstacles(_under_volumes(snapshot), snapshot, margins),
         traffic=_obstacles(to_come, snapshot, margins),
     )

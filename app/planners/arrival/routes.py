@@ -10,9 +10,9 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from app.airspace.arrays import Bools, Floats, Ints
-from app.planners.arrival.sky import SKIN_M, Sky
+from app.planners.arrival.airspace import SKIN_M, PlaneAirspace
 from app.planners.arrival.trip import Trip, along_m
-from app.planners.visibility import shortest_path
+from app.planners.geometry.visibility import shortest_path
 
 # A prism that would need more lines of sight than this, to its cells, is given larger cells.
 _MOST_SIGHTS = 3000
@@ -43,8 +43,8 @@ class Paths(NamedTuple):
 class Routes:
     """The ways round one set of unavailable cells. `desired` is None if they close every way."""
 
-    def __init__(self, trip: Trip, sky: Sky, unavailable: BaseGeometry) -> None:
-        self._trip, self._sky = trip, sky
+    def __init__(self, trip: Trip, sky: PlaneAirspace, unavailable: BaseGeometry) -> None:
+        self._trip, self._airspace = trip, sky
         # An end under or over the cells is left to the conflict test, which knows its altitude.
         if shapely.intersects_xy(unavailable, trip.direct).any():
             parts = shapely.get_parts(unavailable)
@@ -78,14 +78,14 @@ class Routes:
             return path
         # A wider berth with round corners makes several gentle turns of a sharp one.
         sides = math.ceil(135 / max(max_turn_deg, 5))
-        rounded = shapely.buffer(self._unavailable, self._sky.cell_m, quad_segs=sides)
+        rounded = shapely.buffer(self._unavailable, self._airspace.cell_m, quad_segs=sides)
         gentle = self._shortest(rounded)
         return path if gentle is None else gentle
 
     def _shortest(self, obstacles: BaseGeometry) -> Floats | None:
-        area = self._sky.area
+        area = self._airspace.area
         if not area.contains_properly(obstacles):
-            beyond = shapely.buffer(area.envelope, self._sky.cell_m, join_style="mitre") - area
+            beyond = shapely.buffer(area.envelope, self._airspace.cell_m, join_style="mitre") - area
             obstacles = obstacles | beyond
         corners = [self._trip.direct[:1]]
         for start, goal in pairwise(self._trip.direct):
@@ -99,7 +99,7 @@ class Routes:
         """Each point is flown to from the first corner that sees it, and on to the last one."""
         last = len(desired) - 1
         anchors = np.unique(np.linspace(0, last, _MOST_ANCHORS).round().astype(int))
-        points = _prism_points(self._trip, self._sky, longest_m, _MOST_SIGHTS // len(anchors))
+        points = _prism_points(self._trip, self._airspace, longest_m, _MOST_SIGHTS // len(anchors))
         seen = self._seen(desired[anchors], points)
         usable = seen.sum(axis=1) >= 2
         points, seen = points[usable], seen[usable]
@@ -120,15 +120,15 @@ class Routes:
         return ~np.asarray(shapely.intersects(solid, sights))
 
 
-def _prism_points(trip: Trip, sky: Sky, longest_m: float, most: int) -> Floats:
+def _prism_points(trip: Trip, airspace: PlaneAirspace, longest_m: float, most: int) -> Floats:
     """The centres of the area's cells in the ellipse that has the trip's ends for its foci."""
     start, goal = trip.start.xy, trip.goal.xy
     major_m = longest_m / 2
     minor_m = math.sqrt(max(major_m**2 - math.dist(start, goal) ** 2 / 4, 0))
-    lower = np.maximum(sky.area.bounds[:2], (start + goal) / 2 - major_m)
-    upper = np.minimum(sky.area.bounds[2:], (start + goal) / 2 + major_m)
-    prism_m2 = min(sky.area.area, math.pi * major_m * minor_m)
-    cell_m = max(sky.cell_m, math.sqrt(prism_m2 / most), *(upper - lower) / _MOST_CELLS_ACROSS)
+    lower = np.maximum(airspace.area.bounds[:2], (start + goal) / 2 - major_m)
+    upper = np.minimum(airspace.area.bounds[2:], (start + goal) / 2 + major_m)
+    prism_m2 = min(airspace.area.area, math.pi * major_m * minor_m)
+    cell_m = max(airspace.cell_m, math.sqrt(prism_m2 / most), *(upper - lower) / _MOST_CELLS_ACROSS)
     x, y = np.meshgrid(
         *(
             (np.arange(low // cell_m, high // cell_m + 1) + 0.5) * cell_m
@@ -137,7 +137,7 @@ def _prism_points(trip: Trip, sky: Sky, longest_m: float, most: int) -> Floats:
     )
     by_m = np.hypot(x - start[0], y - start[1]) + np.hypot(x - goal[0], y - goal[1])
     points = np.column_stack([x[by_m <= longest_m], y[by_m <= longest_m]])
-    inside: Floats = points[shapely.contains_xy(sky.area, points)]
+    inside: Floats = points[shapely.contains_xy(airspace.area, points)]
     return inside
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.planners.arrival.trip import Trip
 from app.planners.arrival.vertical import SLACK_S
-from app.planners.energy import steady_energy_wh
 from app.planners.flight import Aircraft
+from app.planners.motion.energy import steady_energy_wh
 
 # Chen's unit of postponement.
 STEP_S = 20.0

@@ -12,12 +12,12 @@ import numpy as np
 
 from app.airspace.arrays import Floats
 from app.planners.arrival import vertical
+from app.planners.arrival.airspace import PlaneAirspace
 from app.planners.arrival.routes import Paths, Routes
 from app.planners.arrival.schedule import Schedule, departures_s, postponed, thriftiest_speed_mps
-from app.planners.arrival.sky import Sky
 from app.planners.arrival.trip import Course, Trip, along_m
 from app.planners.arrival.vertical import SLACK_S
-from app.planners.energy import steady_energy_wh
+from app.planners.motion.energy import steady_energy_wh
 
 # How many courses one stage offers, for a caller that has tests of its own.
 _MOST_OFFERS = 4
@@ -36,10 +36,10 @@ class _Option(NamedTuple):
 
 
 class Search:
-    """The courses that one trip could fly in one sky."""
+    """The courses that one trip could fly in one airspace."""
 
-    def __init__(self, trip: Trip, sky: Sky) -> None:
-        self.trip, self._sky = trip, sky
+    def __init__(self, trip: Trip, sky: PlaneAirspace) -> None:
+        self.trip, self._airspace = trip, sky
         self._direct_m = float(along_m(trip.direct)[-1])
         self._routes: dict[bytes, Routes] = {}
         self._at_start, self._at_goal = sky.near(trip.start.xy), sky.near(trip.goal.xy)
@@ -79,7 +79,7 @@ class Search:
 
     @cached_property
     def earliest_arrival_s(self) -> float:
-        """In an empty sky."""
+        """In empty airspace."""
         trip = self.trip
         return self._arrival_s(self._direct_m, trip.aircraft.max_speed_mps, trip.levels_m[0])
 
@@ -138,10 +138,12 @@ class Search:
     def _routes_at(self, level_m: float, departure_s: float) -> Routes:
         """Round the cells that are restricted for all of a direct flight that leaves then."""
         direct_s = self.trip.vertical_s + self._direct_m / self.trip.aircraft.cruise_speed_mps
-        standing = self._sky.standing(level_m, departure_s, departure_s + direct_s)
-        key = self._sky.restricted[standing].footprint()
+        standing = self._airspace.standing(level_m, departure_s, departure_s + direct_s)
+        key = self._airspace.restricted[standing].footprint()
         if key not in self._routes:
-            self._routes[key] = Routes(self.trip, self._sky, self._sky.unavailable(standing))
+            self._routes[key] = Routes(
+                self.trip, self._airspace, self._airspace.unavailable(standing)
+            )
         return self._routes[key]
 
     @cached_property
@@ -185,7 +187,7 @@ class Search:
         followed = vertical.over_terrain(self.trip, desired, heights)
         judged = heights if followed is None else followed
         # Most prisms that are searched at all hold no free path, and need no prices.
-        first = self._sky.first_clear(*paths, order, judged)
+        first = self._airspace.first_clear(*paths, order, judged)
         if first < 0:
             return
         order = order[first:]
@@ -194,7 +196,10 @@ class Search:
         climbs_mps = rises_m / np.maximum(spans_s, SLACK_S)
         energy_wh = steady_energy_wh(aircraft, spans_s, speeds_mps, climbs_mps).sum(axis=1)
         ranked = np.argsort(energy_wh, kind="stable")
-        while len(ranked) and (first := self._sky.first_clear(*paths, order[ranked], judged)) >= 0:
+        while (
+            len(ranked)
+            and (first := self._airspace.first_clear(*paths, order[ranked], judged)) >= 0
+        ):
             best = ranked[first]
             yield _Option(float(energy_wh[best]), paths.xy[order[best]], heights)
             ranked = ranked[first + 1 :]
@@ -202,9 +207,9 @@ class Search:
     def _end_is_free(self, time_s: float, *, landing: bool) -> bool:
         """Every path shares the take-off and the landing, so these rule out a time at once."""
         trip = self.trip
-        end, sky = (trip.goal, self._at_goal) if landing else (trip.start, self._at_start)
+        end, airspace = (trip.goal, self._at_goal) if landing else (trip.start, self._at_start)
         on_ground = (time_s, end.alt_m)
         aloft = (time_s + (-trip.landing_s if landing else trip.take_off_s), end.travel_m)
         heights = np.array([aloft] * 3 + [on_ground] if landing else [on_ground] + [aloft] * 3)
         path, only = np.array([[end.xy]]), np.zeros(1, dtype=np.int64)
-        return sky.first_clear(path, np.zeros((1, 1)), only, heights) == 0
+        return airspace.first_clear(path, np.zeros((1, 1)), only, heights) == 0

@@ -56,7 +56,7 @@ class Trip:
 
     @cached_property
     def direct(self) -> Floats:
-        """The path in an empty sky."""
+        """The path in empty airspace."""
         between = [] if self.through is None else [self.through]
         return np.array([self.start.xy, *between, self.goal.xy])
 

@@ -12,8 +12,8 @@ from app.planners.fleet.legs import Legs, along_arc
 from app.planners.fleet.options import chord_of, is_plain, points_on
 from app.planners.fleet.strategy import Strategy
 from app.planners.flight import Flight, Plan
-from app.planners.flyable import breach
-from app.planners.profile import fly_level
+from app.planners.motion.flyable import breach
+from app.planners.motion.profile import fly_level
 
 # The most by which a trajectory's straight legs lie inside their arc.
 ARC_TOLERANCE_M = 2.0
@@ -24,7 +24,7 @@ _CELLS_APART = 2
 def disperse(flights: Sequence[Flight], grid: Grid, time_limit_s: float) -> list[Plan | None]:
     """For each flight an arc on one level, leaving on time; or None if it cannot fly one.
 
-    Only a plan's cover can tell whether it is clear of the others, and of the rest of the sky.
+    Only a plan's cover can tell whether it is clear of the others, and of the rest of the airspace.
     """
     plain = [flight for flight in flights if is_plain(flight)]
     if not plain:

@@ -9,7 +9,7 @@ from app.airspace.arrays import Bools
 from app.airspace.geodesy import EARTH_RADIUS_M, latlng_to_vectors
 from app.airspace.grid import Grid
 from app.planners.flight import Flight
-from app.planners.slack import deadline_s
+from app.planners.motion.slack import deadline_s
 
 # Bounds the time and the memory of one call to a planner.
 MOST_FLIGHTS = 250

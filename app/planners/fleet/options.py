@@ -13,12 +13,12 @@ from app.airspace.grid import Grid
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
-from app.planners.cruise import allowed_delays_s
 from app.planners.fleet.strategy import Strategy
 from app.planners.fleet.timetable import Option
 from app.planners.flight import Flight, Plan, PlannerName, Tuning
-from app.planners.flyable import breach
-from app.planners.profile import fly_level
+from app.planners.motion.cruise import allowed_delays_s
+from app.planners.motion.flyable import breach
+from app.planners.motion.profile import fly_level
 
 _MOST_LEVELS = 4
 _SHORTEST_TRIP_M = 1.0

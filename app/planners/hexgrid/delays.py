@@ -1,6 +1,6 @@
 """Quick looks at whether a fixed way would do better by waiting, before its cover is worked out.
 
-Numba's cache does not watch `sky`: touch this file after changing its loops.
+Numba's cache does not watch `prisms`: touch this file after changing its loops.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from app.airspace.arrays import Floats
 from app.planners.compiled import compiled
 from app.planners.hexgrid.gates import Gate
-from app.planners.hexgrid.sky import leg_is_clear
+from app.planners.hexgrid.prisms import leg_is_clear
 from app.planners.hexgrid.straighten import Setting
 
 _STRIDE_S = 1.5
@@ -20,7 +20,7 @@ _MOST_LOOKS = 200
 @compiled
 def soonest_arrival_s(setting: Setting, rows: Floats, by_s: float) -> float:
     """About when rows of (x, y, altitude, time) end, if delayed until clear; inf past `by_s`."""
-    sky, limits = setting.sky, setting.limits
+    obstacles, limits = setting.sky, setting.limits
     most_s = min(limits.latest_s - rows[0, 3], by_s - rows[-1, 3])
     looks = min(math.ceil(most_s / _STRIDE_S), _MOST_LOOKS)
     delayed, suspect = rows.copy(), 0
@@ -29,7 +29,7 @@ def soonest_arrival_s(setting: Setting, rows: Floats, by_s: float) -> float:
             delayed[row, 3] = rows[row, 3] + most_s * look / max(looks, 1)
         # The leg that was blocked last time most likely still is.
         for _ in range(len(rows) - 1):
-            if not leg_is_clear(sky, delayed[suspect], delayed[suspect + 1]):
+            if not leg_is_clear(obstacles, delayed[suspect], delayed[suspect + 1]):
                 break
             suspect = (suspect + 1) % (len(rows) - 1)
         else:

@@ -10,15 +10,15 @@ from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
-from app.planners.cruise import Cruise, levels_m, path_length_m, spread
 from app.planners.flight import Flight
-from app.planners.profile import column_top_m, fly_level, fly_route
+from app.planners.motion.cruise import Cruise, levels_m, path_length_m, spread
+from app.planners.motion.profile import column_top_m, fly_level, fly_route
 
 _MOST_LEVELS = 6
 
 
 def plain_flights(flight: Flight, grid: Grid, turns: Sequence[Point] = ()) -> Iterator[Trajectory]:
-    """Straight between the points, leaving on time: first the way that an empty sky calls for."""
+    """Straight between the points, leaving on time: first the way that empty airspace calls for."""
     length_m, levels = path_length_m(flight, turns), levels_m(flight, grid)
     if is_short_hop(flight, grid):
         yield fly_level(flight, turns, max(_ends_in_range_m(flight)))

@@ -1,6 +1,6 @@
 """The ways between a real end of the flight and the centre of a cell, one for each level.
 
-Like `straighten`, this calls the loops of `sky` and `ground`, which Numba's cache does not
+Like `straighten`, this calls the loops of `prisms` and `ground`, which Numba's cache does not
 watch: touch this file after changing those.
 """
 
@@ -12,7 +12,7 @@ from app.airspace.arrays import Bools, Floats, Ints
 from app.planners.compiled import compiled
 from app.planners.flight import Aircraft, Flight
 from app.planners.hexgrid.ground import Ground, limits_near
-from app.planners.hexgrid.sky import leg_is_clear
+from app.planners.hexgrid.prisms import leg_is_clear
 from app.planners.hexgrid.straighten import Setting, is_flyable
 
 _ROUNDING_S = 1e-4

@@ -6,7 +6,7 @@ import shapely
 from app.airspace.arrays import Floats
 from app.airspace.snapshot import Snapshot
 from app.planners.flight import Flight
-from app.planners.visibility import shortest_path
+from app.planners.geometry.visibility import shortest_path
 
 
 def guides(flight: Flight, snapshot: Snapshot, unhindered_s: float) -> list[Floats]:

@@ -15,7 +15,7 @@ from app.planners.hexgrid.canvas import Canvas
 from app.planners.hexgrid.gates import Gate, hovers
 from app.planners.hexgrid.ground import Ground, cell_limits
 from app.planners.hexgrid.lattice import CENTRE, Lattice, Visit, hops_from
-from app.planners.hexgrid.sky import Sky, free_visits
+from app.planners.hexgrid.prisms import Prisms, free_visits
 from app.planners.hexgrid.straighten import Limits, Setting
 
 # A slow climber gets levels between the layers' own; past this many, it flies slower instead.
@@ -103,7 +103,9 @@ class Layout:
         """The airspace and limits for routes that arrive fewer than `rows` steps late."""
         flight, aircraft = self.flight, self.flight.aircraft
         end_s = self.flight.departure_s + self.gates_s + (self.hops[self.goal] + rows) * self.step_s
-        sky = Sky.over(self.canvas, self.snapshot, flight.margins, flight.departure_s - 1, end_s)
+        obstacles = Prisms.over(
+            self.canvas, self.snapshot, flight.margins, flight.departure_s - 1, end_s
+        )
         slowest_mps = max(aircraft.min_speed_mps, 0 if aircraft.can_hover else 0.5)
         limits = Limits(
             float(aircraft.cruise_speed_mps),
@@ -114,7 +116,7 @@ class Layout:
             float(flight.departure_s + flight.max_departure_delay_s),
             not hovers(aircraft),
         )
-        return Setting(sky, self.ground, limits)
+        return Setting(obstacles, self.ground, limits)
 
     def lattice(self, setting: Setting, rows: int) -> Lattice:
         canvas, flight, step_s = self.canvas, self.flight, self.step_s

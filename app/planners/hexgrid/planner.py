@@ -15,16 +15,16 @@ from app.airspace.grid import Grid
 from app.airspace.snapshot import Scope, Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
-from app.planners.cruise import latest_arrival_s, soonest_allowed, soonest_clear
 from app.planners.flight import Aircraft, Failure, Flight, NoPlan, Plan, PlannerName
-from app.planners.flyable import breach
 from app.planners.hexgrid.canvas import Canvas
 from app.planners.hexgrid.direct import column_wait_s, is_short_hop, origin_is_taken, plain_flights
 from app.planners.hexgrid.gates import hovers
 from app.planners.hexgrid.guide import guides
 from app.planners.hexgrid.model import SolverFailed
 from app.planners.hexgrid.routes import TIE_S, screens_direct_lines, search_canvas
-from app.planners.impossible import impossibility, unflyable
+from app.planners.motion.cruise import latest_arrival_s, soonest_allowed, soonest_clear
+from app.planners.motion.flyable import breach
+from app.planners.motion.infeasible import impossibility, unflyable
 
 THICKNESSES = (2, 4, 8, 16)
 _MOST_CELLS = 40_000
@@ -81,7 +81,7 @@ class _Search:
 
     @cached_property
     def _direct(self) -> list[Trajectory]:
-        """The flight as it is in an empty sky, unless the ground rules that out."""
+        """The flight as it is in empty airspace, unless the ground rules that out."""
         return list(islice(plain_flights(self._asked, self._snapshot.grid), 1))
 
     @cached_property

@@ -11,9 +11,7 @@ import numpy as np
 from app.airspace.arrays import Floats
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.cruise import latest_arrival_s, soonest_clear
 from app.planners.flight import Flight
-from app.planners.flyable import breach
 from app.planners.hexgrid.canvas import Canvas
 from app.planners.hexgrid.delays import best_direct_level, soonest_arrival_s
 from app.planners.hexgrid.gates import hovers
@@ -21,7 +19,9 @@ from app.planners.hexgrid.lattice import SIDES, Budgets, Lattice, Visit
 from app.planners.hexgrid.layout import Layout
 from app.planners.hexgrid.search import best_route
 from app.planners.hexgrid.straighten import Setting, straighten
-from app.planners.profile import fly_level
+from app.planners.motion.cruise import latest_arrival_s, soonest_clear
+from app.planners.motion.flyable import breach
+from app.planners.motion.profile import fly_level
 
 # The sweep keeps eight bytes for each node, and two sweeps may be alive at once.
 _MOST_NODES = 12_000_000

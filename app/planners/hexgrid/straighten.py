@@ -7,7 +7,7 @@ descents, or drops them where it can stay level.
 Each point keeps two ways of getting there: the earliest found, and one on the route's own
 schedule. The second is what lets a cut be made before traffic that the route had to wait for.
 
-Numba's cache does not watch `sky` and `ground`: touch this file after changing their loops.
+Numba's cache does not watch `prisms` and `ground`: touch this file after changing their loops.
 """
 
 import math
@@ -18,7 +18,7 @@ import numpy as np
 from app.airspace.arrays import Floats
 from app.planners.compiled import compiled
 from app.planners.hexgrid.ground import Ground, keeps_range
-from app.planners.hexgrid.sky import Sky, leg_is_clear
+from app.planners.hexgrid.prisms import Prisms, leg_is_clear
 
 _EARLY, _ON_SCHEDULE = 0, 1
 # What is kept about each way: when it arrives and left, its last cut, and how that began.
@@ -44,7 +44,7 @@ class Limits(NamedTuple):
 
 
 class Setting(NamedTuple):
-    sky: Sky
+    sky: Prisms
     ground: Ground
     limits: Limits
 

@@ -13,12 +13,12 @@ from app.airspace.grid import cell_tree
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
-from app.planners import cruise
 from app.planners.flight import Failure, Flight, NoPlan, Plan
-from app.planners.flyable import breach
-from app.planners.places import to_places
+from app.planners.geometry.complex_plane import to_places
+from app.planners.motion import cruise
+from app.planners.motion.flyable import breach
 from app.planners.replanning import shaping
-from app.planners.replanning.chart import Chart
+from app.planners.replanning.search_area import SearchArea
 
 D_STAR_LITE = "d-star-lite"
 _MOST_LEVELS = 4
@@ -33,8 +33,8 @@ _NO_WAY = NoPlan(Failure.NO_ROUTE, "D* Lite found no clear way.")
 class Detours:
     """Plans trips without stops. A trip from where an earlier one ended carries on its heading."""
 
-    def __init__(self, chart: Chart, snapshot: Snapshot) -> None:
-        self._chart, self._snapshot, self._plane = chart, snapshot, snapshot.plane
+    def __init__(self, chart: SearchArea, snapshot: Snapshot) -> None:
+        self._area, self._snapshot, self._plane = chart, snapshot, snapshot.plane
         self._places = to_places(chart.sectors.centres)
         self._closures = replace(snapshot, voxels=Voxels.of()).blocked(chart.cells)
         self._headings: dict[Point, complex | None] = {}
@@ -44,7 +44,7 @@ class Detours:
 
     def __call__(self, flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPlan:
         deadline_s = time.monotonic() + time_limit_s
-        start, goal = map(self._chart.sector_at, (flight.origin, flight.destination))
+        start, goal = map(self._area.sector_at, (flight.origin, flight.destination))
         if start is None or goal is None:
             return _NO_WAY
         found: list[Trajectory] = []
@@ -85,25 +85,25 @@ class Detours:
         early_s = (flight.required_arrival_s or 0) - flight.departure_s - pace.duration_s(length_m)
         start_s = flight.departure_s + min(max(early_s, 0), flight.max_departure_delay_s)
         away_m = np.abs(self._places[row] - shaping.place_of(flight.origin, self._plane))
-        nearest_m, furthest_m = away_m - self._chart.spacing_m, away_m + self._chart.spacing_m
+        nearest_m, furthest_m = away_m - self._area.spacing_m, away_m + self._area.spacing_m
         from_s = start_s + nearest_m / pace.speed_mps - hold_s
         until_s = start_s + pace.lift_s + _DETOUR_ALLOWANCE * furthest_m / pace.speed_mps + hold_s
         met = (closure.start_s < until_s) & (closure.end_s > from_s)
         met &= closure.layer >= grid.layer_at(low_m - half_m)
         met &= closure.layer * grid.layer_height_m < high_m + half_m
         closed = np.bincount(row[met], minlength=len(self._places)) > 0
-        return self._chart.widened(closed, flight.margins.rings)
+        return self._area.widened(closed, flight.margins.rings)
 
     def _tries(
         self, flight: Flight, level_m: float, closed: Bools, start: int, goal: int
     ) -> Iterator[tuple[Trajectory, Trajectory | None]]:
         """Each route on time, and at its first clear departure. What it meets blocks the next."""
-        chart, snapshot = self._chart, self._snapshot
+        area, snapshot = self._area, self._snapshot
         obstacles = closed.astype(float)
         for _ in range(_MOST_REPAIRS):
             # No route avoids its own end, so only its timing can settle that.
             obstacles[goal] = 0
-            if not len(path := chart.route(start, goal, obstacles)):
+            if not len(path := area.route(start, goal, obstacles)):
                 return
             turns = self._corners(flight, path, obstacles)
             pace = cruise.Cruise.of(flight, level_m, cruise.path_length_m(flight, turns))
@@ -112,8 +112,8 @@ class Detours:
             wanted = cruise.soonest_allowed(flight, flown)
             yield wanted, cruise.soonest_clear(flight, flown, snapshot)
             voxels = cover(wanted, snapshot.grid, flight.margins)
-            met = np.isin(chart.cells, voxels.cell[snapshot.clashes(voxels)])
-            met = chart.widened(met, flight.margins.rings) & (obstacles == 0)
+            met = np.isin(area.cells, voxels.cell[snapshot.clashes(voxels)])
+            met = area.widened(met, flight.margins.rings) & (obstacles == 0)
             met[[start, goal]] = False
             if not met.any():
                 return
@@ -121,16 +121,16 @@ class Detours:
 
     def _corners(self, flight: Flight, path: Ints, obstacles: Floats) -> list[Point]:
         """Where the flight turns, on its way along these sectors."""
-        chart, blocked = self._chart, obstacles > 0
+        area, blocked = self._area, obstacles > 0
         origin, destination = (
             shaping.place_of(end, self._plane) for end in (flight.origin, flight.destination)
         )
-        border = blocked & ~blocked[chart.sectors.neighbours].all(axis=1)
+        border = blocked & ~blocked[area.sectors.neighbours].all(axis=1)
         corners = shaping.straightened(
             np.array([origin, *self._places[path], destination]),
             self._places[border & (obstacles > _PASSING_REPULSION)],
-            cell_tree(chart.cells[border], self._plane),
-            chart.potentials.reach_m,
+            cell_tree(area.cells[border], self._plane),
+            area.potentials.reach_m,
             self._snapshot.grid.horizontal_separation_m / 2 * SCALE_ALLOWANCE**2,
         )
         flyable = shaping.steered(flight, corners, self._headings.get(flight.origin))

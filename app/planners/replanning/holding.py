@@ -9,9 +9,9 @@ from app.airspace.geodesy import distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners import cruise
 from app.planners.flight import Flight
-from app.planners.profile import fly_route
+from app.planners.motion import cruise
+from app.planners.motion.profile import fly_route
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import after
 

@@ -15,14 +15,14 @@ from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxels
 from app.planners import dispatch
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
-from app.planners.flyable import altitude_changes, breach, sharpest_turn_deg
-from app.planners.impossible import impossibility
-from app.planners.profile import fly_route
+from app.planners.motion.flyable import altitude_changes, breach, sharpest_turn_deg
+from app.planners.motion.infeasible import impossibility
+from app.planners.motion.profile import fly_route
 from app.planners.replanning import shaping
-from app.planners.replanning.chart import Chart
 from app.planners.replanning.detour import Detours
 from app.planners.replanning.holding import longest_wait_s, stay, ways_to_wait
 from app.planners.replanning.progress import Situation, after
+from app.planners.replanning.search_area import SearchArea
 from app.planners.replanning.way_out import ways_out
 from app.planners.replanning.waypoints import plan_waypoints
 from app.planners.via import plan_via
@@ -33,7 +33,7 @@ _NO_WAY_AHEAD = NoPlan(Failure.NO_ROUTE, "There is no clear way on from its pres
 
 
 def from_the_ground(
-    flight: Flight, snapshot: Snapshot, chart: Chart, time_limit_s: float
+    flight: Flight, snapshot: Snapshot, chart: SearchArea, time_limit_s: float
 ) -> Plan | NoPlan:
     """By D* Lite alone, for a trip."""
     return _plan(flight, snapshot, time_limit_s, Detours(chart, snapshot))
@@ -43,7 +43,7 @@ def in_the_air(
     situation: Situation,
     snapshot: Snapshot,
     upon_it: Collection[Volume],
-    chart: Chart,
+    chart: SearchArea,
     time_limit_s: float,
 ) -> Plan | NoPlan:
     """The plan begins with the lead-in. It touches the volumes `upon_it` only on its way out."""
@@ -66,11 +66,15 @@ class _Opening:
 
 class _Onward:
     def __init__(
-        self, situation: Situation, snapshot: Snapshot, upon_it: Collection[Volume], chart: Chart
+        self,
+        situation: Situation,
+        snapshot: Snapshot,
+        upon_it: Collection[Volume],
+        area: SearchArea,
     ) -> None:
-        self._situation, self._whole_sky, self._upon_it = situation, snapshot, set(upon_it)
+        self._situation, self._whole_airspace, self._upon_it = situation, snapshot, set(upon_it)
         self._sky = _less_the_unavoidable(snapshot, situation)
-        self._detours = Detours(chart, self._sky)
+        self._detours = Detours(area, self._sky)
 
     def plan(self, time_limit_s: float) -> Plan | NoPlan:
         deadline_s, flight = time.monotonic() + time_limit_s, self._situation.flight
@@ -122,7 +126,7 @@ class _Onward:
         yield from ((opening, False) for opening in openings)
         yield from ((opening, True) for opening in openings[:_OPENINGS_FOR_FALLBACK])
         for opening in openings[:_OPENINGS_FOR_FALLBACK]:
-            for leg in ways_to_wait(after(flight, opening.flown), self._whole_sky):
+            for leg in ways_to_wait(after(flight, opening.flown), self._whole_airspace):
                 notes = *opening.notes, "It moves aside to wait."
                 yield _Opening(opening.flown.then(leg), notes), False
 
@@ -180,7 +184,7 @@ class _Onward:
 
     def _waiting(self, trip: Flight) -> Flight:
         """A delay in the air is a hover."""
-        return replace(trip, max_departure_delay_s=longest_wait_s(trip, self._whole_sky))
+        return replace(trip, max_departure_delay_s=longest_wait_s(trip, self._whole_airspace))
 
 
 def _less_the_unavoidable(snapshot: Snapshot, situation: Situation) -> Snapshot:

@@ -12,7 +12,7 @@ from app.airspace.geodesy import WGS84, LocalPlane, Point, distance_m
 from app.airspace.route import Waypoint
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Aircraft, Flight, Stop
-from app.planners.flyable import altitude_changes, hover_s
+from app.planners.motion.flyable import altitude_changes, hover_s
 
 _SAME_PLACE_M = 0.5
 # An aircraft this near its plan, and heading this much like it, is taken to be following it.

@@ -11,7 +11,7 @@ from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Aircraft, Flight
-from app.planners.places import Places, to_places, to_xy
+from app.planners.geometry.complex_plane import Places, to_places, to_xy
 
 # A shortcut may give up this share of the distance that the search kept from an obstacle.
 _CLEARANCE_GIVEN_UP = 0.15

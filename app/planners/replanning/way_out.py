@@ -15,8 +15,8 @@ from app.airspace.geodesy import distance_m
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
-from app.planners import cruise
 from app.planners.flight import Flight
+from app.planners.motion import cruise
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import stops_of
 

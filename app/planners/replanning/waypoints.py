@@ -11,7 +11,7 @@ from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.planners.dispatch import ROUTE
 from app.planners.flight import Failure, Flight, NoPlan, Plan
-from app.planners.profile import fly_route
+from app.planners.motion.profile import fly_route
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import after, visits
 

@@ -15,10 +15,10 @@ from app.airspace.cover import TICK_S
 from app.airspace.geodesy import Point
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.cruise import Cruise, allowed_delays_s, path_length_m, spread
-from app.planners.energy import energy_wh
 from app.planners.flight import Flight
-from app.planners.places import to_places
+from app.planners.geometry.complex_plane import to_places
+from app.planners.motion.cruise import Cruise, allowed_delays_s, path_length_m, spread
+from app.planners.motion.energy import energy_wh
 from app.planners.sspp.booking import ROUGH_GROUND, WORTHWHILE_S, Booking
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Cause, Closures, Obstacles
@@ -28,7 +28,7 @@ _MOST_LEVELS = 4
 _SPARE_S = 5 * TICK_S
 _EXPLANATIONS = {
     Cause.TRAFFIC: "another flight holds part of the way",
-    Cause.VOLUME: "a constraint or a filed volume lies across the way",
+    Cause.VOLUME: "a zone or a filed volume lies across the way",
     Cause.TERRAIN: "the ground on the way is unknown or too rough",
     Cause.UNKNOWN_AIRSPACE: "the way leaves the airspace that was read",
 }

@@ -11,10 +11,16 @@ from app.airspace.cover import TICK_S, cover
 from app.airspace.geodesy import Point
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.cruise import Cruise, levels_m, path_length_m, soonest_allowed, soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan
-from app.planners.flyable import breach
-from app.planners.impossible import unflyable
+from app.planners.motion.cruise import (
+    Cruise,
+    levels_m,
+    path_length_m,
+    soonest_allowed,
+    soonest_clear,
+)
+from app.planners.motion.flyable import breach
+from app.planners.motion.infeasible import unflyable
 
 # A plan must land this much sooner to replace one at a level that needs less climbing.
 WORTHWHILE_S = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.airspace.arrays import Bools, Floats
 from app.planners.compiled import compiled
-from app.planners.places import Places
+from app.planners.geometry.complex_plane import Places
 
 
 class Traffic(NamedTuple):

@@ -13,7 +13,7 @@ from app.airspace.geodesy import EARTH_RADIUS_M, Point
 from app.airspace.grid import LONGEST_EDGE_RATIO
 from app.airspace.snapshot import Snapshot
 from app.planners.flight import Flight
-from app.planners.places import Places, to_places, to_xy
+from app.planners.geometry.complex_plane import Places, to_places, to_xy
 
 
 class Field:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from app.airspace.arrays import Bools, Floats, Ints
 from app.planners.compiled import compiled
-from app.planners.places import Places
+from app.planners.geometry.complex_plane import Places
 
 # Where the two ends of the trip stand among the points.
 START, TARGET = 0, 1

@@ -13,7 +13,7 @@ import numpy as np
 from app.airspace.arrays import Bools, Floats, Ints, expand_ranges
 from app.airspace.cover import passages
 from app.planners.compiled import compiled
-from app.planners.places import Places, to_places, to_xy
+from app.planners.geometry.complex_plane import Places, to_places, to_xy
 from app.planners.sspp.distance import Traffic
 
 _MOST_SIDES = 10

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.airspace.arrays import Bools, Floats, Ints
 from app.planners.compiled import compiled
-from app.planners.places import Places
+from app.planners.geometry.complex_plane import Places
 
 # Keeps slopes finite in the viewer's own column.
 _TINY = 1e-12

@@ -28,12 +28,12 @@ from app.airspace.grid import (
     disk,
 )
 from app.airspace.snapshot import Snapshot
-from app.planners.cruise import Cruise, levels_m
 from app.planners.flight import Flight
-from app.planners.places import Places, to_places, to_xy
+from app.planners.geometry.complex_plane import Places, to_places, to_xy
+from app.planners.motion.cruise import Cruise, levels_m
+from app.planners.motion.terrain import impassable_ground
 from app.planners.sspp.field import Field
 from app.planners.sspp.intervals import Cells
-from app.planners.terrain import impassable_ground
 
 # Volumes' borders are traced cell by cell if this many edges of a cell go round them all.
 _MOST_TRACED_EDGES = 2_000

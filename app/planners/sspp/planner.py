@@ -6,8 +6,8 @@ import numpy as np
 
 from app.airspace.arrays import Floats
 from app.airspace.snapshot import Snapshot
-from app.planners.cruise import Cruise, path_length_m
 from app.planners.flight import Failure, Flight, NoPlan, Plan, PlannerName
+from app.planners.motion.cruise import Cruise, path_length_m
 from app.planners.sspp.booking import Booking
 from app.planners.sspp.distance import DistanceDetector, Traffic
 from app.planners.sspp.intervals import Cells, IntervalDetector, Occupancy

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Bools, Floats
-from app.planners.cruise import Cruise, latest_arrival_s, path_length_m, spread
-from app.planners.places import Places
+from app.planners.geometry.complex_plane import Places
+from app.planners.motion.cruise import Cruise, latest_arrival_s, path_length_m, spread
 from app.planners.sspp.booking import Booking
 from app.planners.sspp.distance import DistanceDetector, Traffic
 from app.planners.sspp.field import Field

@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from app.airspace.arrays import Bools, Floats
-from app.planners.places import Places
+from app.planners.geometry.complex_plane import Places
 from app.planners.sspp.frontier import START, TARGET, Frontier, Reached
 from app.planners.sspp.lattice import Lattice
 

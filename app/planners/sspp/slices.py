@@ -3,8 +3,8 @@
 import numpy as np
 
 from app.airspace.arrays import Floats
-from app.planners.cruise import Cruise
 from app.planners.flight import Flight
+from app.planners.motion.cruise import Cruise
 from app.planners.sspp.field import Field
 from app.planners.sspp.intervals import Cells, IntervalDetector, Occupancy
 from app.planners.sspp.obstacles import Closures, Obstacles, altitudes_flown_m

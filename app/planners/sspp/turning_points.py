@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from app.planners.places import Places, to_places
+from app.planners.geometry.complex_plane import Places, to_places
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Obstacles, widened
 from app.planners.sspp.search import Rules

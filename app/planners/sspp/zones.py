@@ -13,7 +13,7 @@ import numpy as np
 
 from app.airspace.arrays import Bools, Floats
 from app.planners.compiled import compiled
-from app.planners.places import Places
+from app.planners.geometry.complex_plane import Places
 from app.planners.sspp.distance import Traffic
 
 

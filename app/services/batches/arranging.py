@@ -1,4 +1,4 @@
-"""The strategies. They pencil a batch's flights in, and reserve nothing.
+"""The strategies. They plan a batch's flights provisionally, and reserve nothing.
 
 Every step is a short call to one planner process, so single requests get their turns between.
 """
@@ -14,15 +14,15 @@ from app.airspace.reservation import Reservation
 from app.planners.fleet.groups import groups
 from app.planners.fleet.strategy import Strategy
 from app.planners.flight import Failure, Flight, NoPlan, Plan
-from app.planners.slack import slack_s
-from app.services import rejections
+from app.planners.motion.slack import slack_s
 from app.services.batches.lease import Lease
-from app.services.batches.pencil import PencilledSky
 from app.services.batches.planner_calls import COMPILING_S, disperse
+from app.services.batches.provisional import ProvisionalAirspace
 from app.services.batches.rearranging import Rearranging, flight_of
 from app.services.core import Core
-from app.services.drafts import Draft
 from app.services.errors import Unavailable
+from app.services.filing import refusals
+from app.services.requests.drafts import Draft
 
 _DISPERSING_S = 1.0
 
@@ -49,14 +49,14 @@ def _urgency(flight: Flight) -> tuple[float, float]:
 
 
 class Arranging:
-    """Afterwards a draft is in `sky.pencilled`, or in `unplaced` with the planner's reason.
+    """Afterwards a draft is in `reader.flights`, or in `unplaced` with the planner's reason.
 
     Unless `patient`, a flight whose planning is unavailable is unplaced, and the rest go on.
     """
 
     def __init__(self, core: Core, lease: Lease, patient: bool) -> None:
         self._core, self._lease, self._patient = core, lease, patient
-        self.sky = PencilledSky(core.grid, core.store, core.admission.sky().federation)
+        self.reader = ProvisionalAirspace(core.grid, core.store, core.admission.reader().federation)
         self.unplaced: dict[UUID, NoPlan] = {}
 
     def arrange(self, drafts: Sequence[Draft], strategy: Strategy, search_limit_s: float) -> None:
@@ -68,15 +68,15 @@ class Arranging:
                     self._if_possible(self._disperse, group)
             self._place_each(tier)
         if strategy is Strategy.JOINT:
-            search = Rearranging(self._core, self._lease, self.sky, search_limit_s / len(drafts))
+            search = Rearranging(self._core, self._lease, self.reader, search_limit_s / len(drafts))
             for tier in tiers(drafts):
                 for group in self._groups(tier):
                     self._if_possible(search.improve, group)
 
     def place(self, draft: Draft) -> None:
-        """Plan one flight as a single request would be, round all that is pencilled in."""
+        """Plan one flight as a single request would be, round the provisional ones."""
         self._lease.check()
-        self.sky.pencilled.pop(draft.id, None)
+        self.reader.flights.pop(draft.id, None)
         try:
             failed = self._plan(draft, draft.flight) if draft.flight else self._fit(draft)
         except Unavailable as error:
@@ -88,28 +88,28 @@ class Arranging:
 
     def _place_each(self, drafts: Sequence[Draft]) -> None:
         for draft in drafts:
-            if draft.id not in self.sky.pencilled and draft.id not in self.unplaced:
+            if draft.id not in self.reader.flights and draft.id not in self.unplaced:
                 self.place(draft)
                 self._lease.planned += 1
 
     def _plan(self, draft: Draft, flight: Flight) -> NoPlan | None:
         began = time.perf_counter()
-        outcome = self._core.navigator.plan(flight, draft.claimant, self.sky)
+        outcome = self._core.route_search.plan(flight, draft.claimant, self.reader)
         if isinstance(outcome, NoPlan):
             return outcome
         spent_s, now_s = time.perf_counter() - began, self._core.clock()
-        self.sky.pencilled[draft.id] = draft.as_planned(outcome, self._core.grid, now_s, spent_s)
+        self.reader.flights[draft.id] = draft.as_planned(outcome, self._core.grid, now_s, spent_s)
         return None
 
     def _fit(self, draft: Draft) -> NoPlan | None:
         intent = draft.as_filed(self._core.clock())
         if self._is_taken(draft, intent.reservation):
             return NoPlan(Failure.NO_ROUTE, "Its volumes are not free.")
-        self.sky.pencilled[draft.id] = intent
+        self.reader.flights[draft.id] = intent
         return None
 
     def _disperse(self, group: Sequence[Draft]) -> None:
-        """Pencil in each arc whose cover is clear. The rest are left to the planners."""
+        """Keep each arc whose cover is clear. The rest are left to the planners."""
         core, began = self._core, time.perf_counter()
         flights = list(map(flight_of, group))
         plans: list[Plan | None] = core.planners.run(
@@ -123,12 +123,12 @@ class Arranging:
                 # A priority is no reason to displace anyone before a planner has tried going round.
                 modest = replace(draft, request=draft.request.model_copy(update={"priority": 0}))
                 if not self._is_taken(modest, intent.reservation):
-                    self.sky.pencilled[draft.id] = intent
+                    self.reader.flights[draft.id] = intent
                     self._lease.planned += 1
 
     def _is_taken(self, draft: Draft, wanted: Reservation) -> bool:
-        sky = self.sky
-        return bool(sky.in_the_way(draft.id, wanted) or rejections.blocking(draft, wanted, sky))
+        reader = self.reader
+        return bool(reader.in_the_way(draft.id, wanted) or refusals.blocking(draft, wanted, reader))
 
     def _groups(self, drafts: Sequence[Draft]) -> Iterator[list[Draft]]:
         flying = [draft for draft in drafts if draft.flight]

@@ -9,12 +9,13 @@ from app.services.batches.requests import BatchRequest, BatchSettings
 from app.services.batches.runner import Runner
 from app.services.callers import Caller, Permission
 from app.services.core import Core
-from app.services.drafts import digest
 from app.services.errors import Invalid, NotFound, Refusal, Throttled
+from app.services.requests.drafts import digest
 from app.services.views import bare_problem_json, intent_json
-from app.store import batches, intents, locks
-from app.store.batches import Batch
 from app.store.database import Transaction
+from app.store.flights import batches, intents
+from app.store.flights.batches import Batch
+from app.store.reservations import locks
 
 _RESULTS_AT_ONCE = 25
 _FORGOTTEN = bare_problem_json(410, "intent_forgotten", "It was filed, and is past its retention.")

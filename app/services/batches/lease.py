@@ -8,10 +8,11 @@ from app.formats.volume4d import Json
 from app.services.batches.views import batch_json
 from app.services.core import Core
 from app.services.views import bare_problem_json
-from app.store import batches, events
-from app.store.batches import Batch
 from app.store.database import Transaction
-from app.store.events import Event, EventKind
+from app.store.flights import batches
+from app.store.flights.batches import Batch
+from app.store.history import events
+from app.store.history.events import Event, EventKind
 
 CANCELLED = bare_problem_json(409, "batch_cancelled", "The batch was cancelled.")
 

@@ -12,20 +12,21 @@ from app.airspace.reservation import Reservation
 from app.formats.volume4d import Json
 from app.planners.fleet.strategy import Strategy
 from app.planners.flight import Failure, NoPlan
-from app.services import limits, rejections
+from app.planners.motion.direct import direct
+from app.services import limits
+from app.services.admission.reserving import Blocked, describe
 from app.services.batches.arranging import Arranging, in_turn, tiers
 from app.services.batches.lease import Lease
 from app.services.callers import Caller
 from app.services.core import Core
-from app.services.drafts import Draft
 from app.services.errors import Outdated, Refusal, Rejected, Unavailable
-from app.services.ledger import Blocked, describe
+from app.services.filing import refusals
 from app.services.requests import IntentRequest
-from app.services.scopes import direct
+from app.services.requests.drafts import Draft
 from app.services.views import bare_problem_json, problem_json
-from app.store import batches
 from app.store.errors import StoreUnavailable
-from app.store.events import EventKind
+from app.store.flights import batches
+from app.store.history.events import EventKind
 
 _ARRANGED_FIRST = Strategy.CLUSTER_DISPERSE, Strategy.JOINT
 _COMMITS = 5
@@ -52,7 +53,7 @@ class Placing:
             batch.operator, None if batch.scopes is None else frozenset(batch.scopes)
         )
         self._arranging = Arranging(core, lease, patient)
-        self._pencilled = self._arranging.sky.pencilled
+        self._provisional = self._arranging.reader.flights
         self._positions: dict[UUID, int] = {}
 
     def run(self) -> None:
@@ -78,17 +79,17 @@ class Placing:
         self._lease.finish()
 
     def _file_singly(self, drafts: list[Draft]) -> None:
-        """What is pencilled in goes first. The rest, and any that lost a race, plan anew."""
+        """Provisional plans go first. The rest, and any that lost a race, plan anew."""
         if drafts and self._patient and self._strategy in _ARRANGED_FIRST:
             self._arranging.arrange(drafts, self._strategy, self._search_limit_s)
         for tier in tiers(drafts):
-            for draft in [draft for draft in tier if not self._commit_pencilled(draft)]:
+            for draft in [draft for draft in tier if not self._commit_provisional(draft)]:
                 self._lease.check()
                 self._lease.settle(self._positions[draft.id], self._admit(draft))
 
-    def _commit_pencilled(self, draft: Draft) -> bool:
+    def _commit_provisional(self, draft: Draft) -> bool:
         self._lease.check()
-        intent = self._pencilled.get(draft.id)
+        intent = self._provisional.get(draft.id)
         if intent is None or self._is_overdue(intent):
             return False
         try:
@@ -123,15 +124,15 @@ class Placing:
         self._arranging.arrange(drafts, self._strategy, self._search_limit_s)
         for _ in range(_COMMITS):
             # Races are looked for with no lock held, so that the wide commit is seldom in vain.
-            if self._all_pencilled(drafts) and (late := self._mend(drafts)):
+            if self._all_provisional(drafts) and (late := self._mend(drafts)):
                 return late
-            if not self._all_pencilled(drafts):
-                left = [draft for draft in drafts if draft.id not in self._pencilled]
+            if not self._all_provisional(drafts):
+                left = [draft for draft in drafts if draft.id not in self._provisional]
                 return {self._positions[d.id]: self._problem(d, self._explain(d)) for d in left}
             self._lease.renew()
             self._lease.check()
             try:
-                self._commit([self._pencilled[draft.id] for draft in drafts])
+                self._commit([self._provisional[draft.id] for draft in drafts])
             except Blocked as blocked:
                 last = blocked
             else:
@@ -139,14 +140,14 @@ class Placing:
         loser = next(draft for draft in drafts if draft.id == last.intent_id)
         return {self._positions[loser.id]: self._problem(loser, last)}
 
-    def _all_pencilled(self, drafts: Sequence[Draft]) -> bool:
-        return all(draft.id in self._pencilled for draft in drafts)
+    def _all_provisional(self, drafts: Sequence[Draft]) -> bool:
+        return all(draft.id in self._provisional for draft in drafts)
 
     def _mend(self, drafts: Sequence[Draft]) -> dict[int, Json]:
         """Plan again what others or the clock have overtaken. Gives one that is now too late."""
         for draft in drafts:
-            intent = self._pencilled[draft.id]
-            blocking = rejections.blocking(draft, intent.reservation, self._arranging.sky)
+            intent = self._provisional[draft.id]
+            blocking = refusals.blocking(draft, intent.reservation, self._arranging.reader)
             if blocking or self._is_overdue(intent):
                 try:
                     fresh = self._as_of_now(draft)
@@ -182,17 +183,19 @@ class Placing:
     def _explain(self, draft: Draft) -> Refusal:
         """As for a single request, and naming the batch's own flights that are in its way."""
         self._lease.check()
-        core, sky, flight = self._core, self._arranging.sky, draft.flight
+        core, reader, flight = self._core, self._arranging.reader, draft.flight
         if flight:
             outcome = self._arranging.unplaced.get(draft.id, _GAVE_WAY)
-            refusal = rejections.explain_flight(draft, outcome, core.navigator, sky, core.clock())
+            refusal = refusals.explain_flight(
+                draft, outcome, core.route_search, reader, core.clock()
+            )
             wanted = Reservation.along(direct(flight, core.grid), core.grid, flight.margins)
         else:
             wanted = Reservation(draft.volumes)
-            stored = rejections.blocking(draft, wanted, sky)
+            stored = refusals.blocking(draft, wanted, reader)
             detail = describe(stored) if stored else "Its volumes are not free."
             refusal = Rejected("airspace_conflict", detail, stored)
-        if isinstance(refusal, Rejected) and (own := sky.in_the_way(draft.id, wanted)):
+        if isinstance(refusal, Rejected) and (own := reader.in_the_way(draft.id, wanted)):
             positions = sorted(self._positions[conflict.holder.id] for conflict in own)
             named = ", ".join(f"intents.{position}" for position in positions[:_MOST_NAMED])
             refusal.detail += f" Of this batch, in its way: {named}."

@@ -18,12 +18,13 @@ from app.planners.fleet.timetable import (
     timetable_of,
 )
 from app.planners.flight import Flight, Plan
+from app.planners.motion.direct import direct
+from app.planners.scopes import near_scope, wide_scope
 from app.services.batches.lease import Lease
-from app.services.batches.pencil import PencilledSky
 from app.services.batches.planner_calls import COMPILING_S, best_by_rule, improve, options_of
+from app.services.batches.provisional import ProvisionalAirspace
 from app.services.core import Core
-from app.services.drafts import Draft
-from app.services.scopes import direct, near_scope, wide_scope
+from app.services.requests.drafts import Draft
 
 # About the longest that a planner process is kept from single requests.
 _SLICE_S = 0.25
@@ -38,16 +39,18 @@ def flight_of(draft: Draft) -> Flight:
 
 
 class Rearranging:
-    def __init__(self, core: Core, lease: Lease, sky: PencilledSky, per_flight_s: float) -> None:
-        self._core, self._lease, self._sky, self._per_flight_s = core, lease, sky, per_flight_s
+    def __init__(
+        self, core: Core, lease: Lease, sky: ProvisionalAirspace, per_flight_s: float
+    ) -> None:
+        self._core, self._lease, self._reader, self._per_flight_s = core, lease, sky, per_flight_s
 
     def improve(self, group: Sequence[Draft]) -> None:
-        """Pencil the group in anew, with no fewer flights and, if no more, with no more delay."""
-        began, core, pencilled = time.perf_counter(), self._core, self._sky.pencilled
-        before = [pencilled.get(draft.id) for draft in group]
+        """Plan the group anew, with no fewer flights and, if no more, with no more delay."""
+        began, core, planned = time.perf_counter(), self._core, self._reader.flights
+        before = [planned.get(draft.id) for draft in group]
         if all(intent and 1000 * intent.metrics["delay_s"] <= NEGLIGIBLE_MS for intent in before):
             return
-        outside = self._sky.without({draft.id for draft in group})
+        outside = self._reader.without({draft.id for draft in group})
         options = [self._options(d, i, outside) for d, i in zip(group, before, strict=True)]
         if not any(options):
             return
@@ -66,13 +69,15 @@ class Rearranging:
         share_s = (time.perf_counter() - began) / len(group)
         for draft, was, chosen, delay_ms in zip(group, as_planned, *best, strict=True):
             if chosen == UNPLACED:
-                pencilled.pop(draft.id, None)
+                planned.pop(draft.id, None)
             elif chosen != was:
                 plan = flat[chosen].plan
                 plan = replace(plan, trajectory=plan.trajectory.shifted(delay_ms / 1000))
-                pencilled[draft.id] = draft.as_planned(plan, core.grid, core.clock(), share_s)
+                planned[draft.id] = draft.as_planned(plan, core.grid, core.clock(), share_s)
 
-    def _options(self, draft: Draft, intent: Intent | None, outside: PencilledSky) -> list[Option]:
+    def _options(
+        self, draft: Draft, intent: Intent | None, outside: ProvisionalAirspace
+    ) -> list[Option]:
         """A planned flight's first option is to stay exactly as it is."""
         self._lease.check()
         core, flight = self._core, flight_of(draft)
@@ -84,7 +89,7 @@ class Rearranging:
             staying = [Option(Plan(path, ""), intent.reservation.voxels, np.zeros((1, 2)))]
             strays = not snapshot.scope.includes(intent.reservation.voxels.cell).all()
         else:
-            alone = core.navigator.plan(flight, claimant, outside)
+            alone = core.route_search.plan(flight, claimant, outside)
             known, staying, strays = alone if isinstance(alone, Plan) else None, [], True
         if strays:
             snapshot = outside.snapshot(wide_scope(flight, snapshot), claimant)

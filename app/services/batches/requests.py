@@ -20,7 +20,7 @@ class BatchRequest(Strict):
     def _fits_one_transaction(self) -> Self:
         most = limits.MAX_BATCH_FLIGHTS_ALL_OR_NOTHING
         if self.all_or_nothing and len(self.intents) > most:
-            raise ValueError(f"all_or_nothing takes at most {most} intents")
+            raise ValueError(f"all_or_nothing takes at most {most} flights")
         return self
 
 

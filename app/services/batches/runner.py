@@ -10,8 +10,8 @@ from app.services.core import Core
 from app.services.errors import Unavailable
 from app.services.periodic import Periodic
 from app.services.views import bare_problem_json
-from app.store import batches
 from app.store.errors import StoreUnavailable
+from app.store.flights import batches
 
 _POLL_S = _RENEWAL_S = 0.5
 # Pauses double from 1 s. From this attempt on, a flight that must wait is refused instead.

@@ -2,7 +2,7 @@
 
 from app.airspace.instants import to_rfc3339
 from app.formats.volume4d import Json
-from app.store.batches import Batch
+from app.store.flights.batches import Batch
 
 
 def batch_json(batch: Batch) -> Json:

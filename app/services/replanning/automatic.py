@@ -13,7 +13,7 @@ from app.airspace.instants import to_rfc3339
 from app.airspace.intent import Intent, State
 from app.airspace.reservation import Reservation
 from app.formats.volume4d import Json
-from app.planners.slack import slack_s
+from app.planners.motion.slack import slack_s
 from app.services.callers import Caller
 from app.services.errors import Outdated, Refusal, Unavailable
 from app.services.lifecycle import visible_intent
@@ -21,10 +21,12 @@ from app.services.periodic import Periodic
 from app.services.replanning import record
 from app.services.replanning.replanner import Replanner, failure_event
 from app.services.views import problem_json
-from app.store import airspace, events, intents, replans
 from app.store.database import Store
 from app.store.errors import StoreUnavailable
-from app.store.replans import Claim, Entry, Standing
+from app.store.flights import intents, replans
+from app.store.flights.replans import Claim, Entry, Standing
+from app.store.history import events
+from app.store.reservations import airspace
 
 _POLL_S = 0.5
 _ENQUEUED_AT_ONCE = 200
@@ -56,7 +58,7 @@ class AutoReplanner:
 
     def replan_due(self) -> None:
         """Work until nothing is due. A flight marked meanwhile takes its place in the order."""
-        while self._replanner.pilot.ready.is_set() and not self._closing.is_set():
+        while self._replanner.search.ready.is_set() and not self._closing.is_set():
             self._enqueue()
             now_s = self._clock()
             with self._store.transaction() as tx:

@@ -1,4 +1,4 @@
-"""What replanning asks a `PlannerPool` to run. As in `planner_calls`, the imports happen there."""
+"""What replanning asks a `PlannerPool` to run. As in `planning.calls`, the imports happen there."""
 
 import pickle
 from collections.abc import Collection
@@ -10,11 +10,11 @@ from app.planners.flight import Flight, NoPlan, Plan
 from app.planners.replanning.progress import Situation
 
 if TYPE_CHECKING:
-    from app.planners.replanning.chart import Chart
+    from app.planners.replanning.search_area import SearchArea
 
 
 class Kept(NamedTuple):
-    """A flight's chart and its searches, packed, so that any planner's process can repair them."""
+    """A flight's search area, packed, so that any planner's process can repair its searches."""
 
     chart: bytes
     reach_m: float
@@ -25,8 +25,8 @@ def from_the_ground(
 ) -> tuple[Plan | NoPlan, Kept]:
     from app.planners.replanning import planner
 
-    chart = _chart_for(snapshot, kept)
-    return planner.from_the_ground(flight, snapshot, chart, time_limit_s), _packed(chart)
+    area = _area_for(snapshot, kept)
+    return planner.from_the_ground(flight, snapshot, area, time_limit_s), _packed(area)
 
 
 def in_the_air(
@@ -38,16 +38,18 @@ def in_the_air(
 ) -> tuple[Plan | NoPlan, Kept]:
     from app.planners.replanning import planner
 
-    chart = _chart_for(snapshot, kept)
-    return planner.in_the_air(situation, snapshot, upon_it, chart, time_limit_s), _packed(chart)
+    area = _area_for(snapshot, kept)
+    return planner.in_the_air(situation, snapshot, upon_it, area, time_limit_s), _packed(area)
 
 
-def _chart_for(snapshot: Snapshot, kept: Kept | None) -> "Chart":
-    from app.planners.replanning.chart import Chart
+def _area_for(snapshot: Snapshot, kept: Kept | None) -> "SearchArea":
+    from app.planners.replanning.search_area import SearchArea
 
-    chart: Chart | None = pickle.loads(kept.chart) if kept else None
-    return chart if chart and chart.suits(snapshot.scope) else Chart(snapshot.scope, snapshot.grid)
+    area: SearchArea | None = pickle.loads(kept.chart) if kept else None
+    return (
+        area if area and area.suits(snapshot.scope) else SearchArea(snapshot.scope, snapshot.grid)
+    )
 
 
-def _packed(chart: "Chart") -> Kept:
-    return Kept(pickle.dumps(chart), chart.reach_m)
+def _packed(area: "SearchArea") -> Kept:
+    return Kept(pickle.dumps(area), area.reach_m)

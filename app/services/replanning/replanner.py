@@ -13,23 +13,23 @@ from app.airspace.trajectory import Trajectory
 from app.formats.volume4d import Json
 from app.planners.flight import Flight, NoPlan, Plan
 from app.planners.replanning.progress import Progress, situation
-from app.services import ledger
-from app.services.admission import Admission, Sky
+from app.services.admission import Admission, AirspaceReader, reserving
 from app.services.callers import Caller
-from app.services.drafts import Draft
 from app.services.errors import Invalid, Outdated, Refusal, Rejected, Unavailable, WrongState
-from app.services.flights import FlightReader
 from app.services.lifecycle import own_intent
-from app.services.planner_pool import PlannerPool
+from app.services.planning.pool import PlannerPool
 from app.services.replanning import record
-from app.services.replanning.pilot import Pilot
+from app.services.replanning.search import ReplanSearch
 from app.services.replanning.settings import ReplanSettings
 from app.services.requests import IntentRequest
+from app.services.requests.drafts import Draft
+from app.services.requests.flights import FlightReader
 from app.services.views import problem_json
-from app.store import events, positions
 from app.store.database import Store
-from app.store.events import Event, EventKind
-from app.store.positions import PositionReport
+from app.store.flights import positions
+from app.store.flights.positions import PositionReport
+from app.store.history import events
+from app.store.history.events import Event, EventKind
 
 # An older position says less about where the aircraft is than its plan does.
 _OLDEST_POSITION_S = 30
@@ -77,8 +77,8 @@ class Replanner:
     ) -> None:
         settings = ReplanSettings()
         self._store, self._admission, self._flights = store, admission, flights
-        self.pilot, self._lead_s, self._clock = (
-            Pilot(planners, settings),
+        self.search, self._lead_s, self._clock = (
+            ReplanSearch(planners, settings),
             settings.replan_lead_s,
             clock,
         )
@@ -111,27 +111,25 @@ class Replanner:
         draft = self.draft(intent)
         start, fix = self._start(intent, position)
 
-        def propose(sky: Sky) -> Intent:
+        def propose(reader: AirspaceReader) -> Intent:
             if start is Start.GROUND:
-                return self._from_the_ground(draft, intent, sky)
-            return self._in_the_air(draft, intent, fix, sky)
+                return self._from_the_ground(draft, intent, reader)
+            return self._in_the_air(draft, intent, fix, reader)
 
         try:
             if apply:
                 return Replan(intent, self._admission.admit(propose, EventKind.REPLANNED), start)
             return Replan(intent, self._previewed(propose), start)
-        except ledger.Blocked as blocked:
+        except reserving.Blocked as blocked:
             cause = f"It cannot get clear without a new conflict. {blocked.detail}"
             raise ReplanFailed(intent, cause) from None
 
     def draft(self, intent: Intent) -> Draft:
         """The intent's request, as it was filed."""
         if intent.state in (State.CONTINGENT, State.ENDED):
-            raise WrongState(
-                "wrong_state", f"An intent that is {intent.state} cannot be replanned."
-            )
+            raise WrongState("wrong_state", f"A flight that is {intent.state} cannot be replanned.")
         if intent.reservation.trajectory is None:
-            raise WrongState("no_trajectory", "An intent filed as volumes has no route: amend it.")
+            raise WrongState("no_trajectory", "A flight filed as volumes has no route: amend it.")
         request = IntentRequest.model_validate(intent.request)
         return Draft(intent.id, intent.operator, request, self._flights.read(request), intent)
 
@@ -160,7 +158,7 @@ class Replanner:
             report = positions.latest(tx, intent.id)
         return report if report and now_s - report.measured_s <= _OLDEST_POSITION_S else None
 
-    def _from_the_ground(self, draft: Draft, intent: Intent, sky: Sky) -> Intent:
+    def _from_the_ground(self, draft: Draft, intent: Intent, reader: AirspaceReader) -> Intent:
         began, filed, now_s = time.perf_counter(), _flight(draft), self._clock()
         latest_s = filed.departure_s + filed.max_departure_delay_s
         if latest_s < now_s:
@@ -171,16 +169,16 @@ class Replanner:
         flight = replace(
             filed, departure_s=departure_s, max_departure_delay_s=latest_s - departure_s
         )
-        outcome = self.pilot.from_the_ground(flight, intent.claimant, sky)
+        outcome = self.search.from_the_ground(flight, intent.claimant, reader)
         if isinstance(outcome, NoPlan):
             raise ReplanFailed(intent, outcome.detail)
         taken_off = intent.state.airborne and self._clock() > _trajectory(intent).start_s
         if taken_off or self._clock() > outcome.trajectory.start_s:
             raise _Overtaken
-        return self._next_version(draft, intent, outcome, sky, began, {})
+        return self._next_version(draft, intent, outcome, reader, began, {})
 
     def _in_the_air(
-        self, draft: Draft, intent: Intent, fix: PositionReport | None, sky: Sky
+        self, draft: Draft, intent: Intent, fix: PositionReport | None, reader: AirspaceReader
     ) -> Intent:
         began, filed, plan = time.perf_counter(), _flight(draft), _trajectory(intent)
         now_s = self._clock() if fix else max(self._clock(), plan.start_s)
@@ -188,7 +186,7 @@ class Replanner:
         if not (present := situation(filed, plan, before, fix, now_s, self._lead_s)):
             raise ReplanFailed(intent, "It is landing already.")
         holders = {conflict.holder.id for conflict in intent.conflicts}
-        outcome = self.pilot.in_the_air(filed, present, intent.claimant, holders, sky)
+        outcome = self.search.in_the_air(filed, present, intent.claimant, holders, reader)
         if isinstance(outcome, NoPlan):
             raise ReplanFailed(intent, outcome.detail)
         if self._clock() > now_s + self._lead_s:
@@ -196,19 +194,25 @@ class Replanner:
         found, clear_from_s = outcome
         metrics = record.airborne_json(intent, present.progress, clear_from_s)
         # On its new route, a flight that had strayed conforms again.
-        changed = self._next_version(draft, intent, found, sky, began, metrics)
+        changed = self._next_version(draft, intent, found, reader, began, metrics)
         return replace(changed, state=State.ACTIVATED)
 
     def _next_version(
-        self, draft: Draft, intent: Intent, plan: Plan, sky: Sky, began: float, metrics: Json
+        self,
+        draft: Draft,
+        intent: Intent,
+        plan: Plan,
+        reader: AirspaceReader,
+        began: float,
+        metrics: Json,
     ) -> Intent:
-        planned = draft.as_planned(plan, sky.grid, self._clock(), time.perf_counter() - began)
+        planned = draft.as_planned(plan, reader.grid, self._clock(), time.perf_counter() - began)
         return replace(planned, metrics=planned.metrics | record.replans_json(intent) | metrics)
 
-    def _previewed(self, propose: Callable[[Sky], Intent]) -> Intent:
-        intent = propose(sky := self._admission.sky())
+    def _previewed(self, propose: Callable[[AirspaceReader], Intent]) -> Intent:
+        intent = propose(reader := self._admission.reader())
         with self._store.transaction() as tx:
-            found = ledger.check(tx, sky.grid, intent)
+            found = reserving.check(tx, reader.grid, intent)
         standing = tuple(c for c in found if intent.claimant.is_blocked_by(c.holder))
         advisories = tuple(c for c in found if c.holder.restriction and c not in standing)
         return replace(intent, conflicts=standing, advisories=advisories)
@@ -241,4 +245,4 @@ def _check_position(given: PositionReport, plan: Trajectory, now_s: float) -> No
         )
     if (astray_m := distance_m(given.point, plan.position_at(now_s))) > _FURTHEST_ASTRAY_M:
         detail = f"The position is {astray_m / 1000:.0f} km from where the flight should be."
-        raise Invalid("position_too_far", f"{detail} Check it, or amend the intent.")
+        raise Invalid("position_too_far", f"{detail} Check it, or amend the flight.")

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from app.services.datum import Datum
+from app.services.elevation.datum import Datum
 from tests.landscape import ground_amsl_m, write_terrain
 from tests.route_files import at, column, lng_lat, parse, refusal, shape, warns, zipped
 

@@ -14,9 +14,9 @@ from app.airspace.geodesy import LocalPlane, Point, distance_m
 from app.airspace.instants import from_rfc3339
 from app.airspace.voxels import Voxels
 from app.planners.arrival import plan
-from app.planners.energy import energy_wh
 from app.planners.flight import Aircraft, Airframe, Failure, NoPlan, Plan, Stop
-from app.planners.flyable import breach, hover_s, sharpest_turn_deg
+from app.planners.motion.energy import energy_wh
+from app.planners.motion.flyable import breach, hover_s, sharpest_turn_deg
 from tests.builders import (
     AWKWARD_PLACES,
     EAST,
@@ -61,7 +61,7 @@ def time_in(detail):
     return from_rfc3339(re.search(r"\d{4}-\S+Z", detail)[0])
 
 
-def test_an_empty_sky_gives_the_straight_line_at_cruise_speed():
+def test_empty_airspace_gives_the_straight_line_at_cruise_speed():
     trajectory = flown(flight(aircraft=NIMBLE, max_departure_delay_s=600))
     assert len(trajectory) == 2
     assert trajectory.time_s - NOON_S == pytest.approx([0, DIRECT_M / 15], abs=0.01)

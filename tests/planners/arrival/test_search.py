@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from app.airspace.cover import Margins, cover
 from app.airspace.trajectory import Trajectory
 from app.planners.arrival import vertical
-from app.planners.arrival.projection import sky_of, trip_of
+from app.planners.arrival.airspace import Obstacles
+from app.planners.arrival.projection import airspace_of, trip_of
 from app.planners.arrival.schedule import postponed, spread
 from app.planners.arrival.search import Search
-from app.planners.arrival.sky import Obstacles
 from app.planners.arrival.trip import Course, End, Trip, along_m
-from app.planners.energy import steady_energy_wh
+from app.planners.motion.energy import steady_energy_wh
 from tests.benchmarks import chen_sector as chen
 from tests.builders import GRID, MIDWAY, NOON_S, cylinder, flight, moved, snapshot
 
@@ -32,8 +32,8 @@ def sector_with(course):
     return replace(chen.SECTOR, traffic=traffic)
 
 
-def is_clear(sky, path, heights):
-    return sky.first_clear(path[None], along_m(path[None]), np.arange(1), heights) == 0
+def is_clear(surroundings, path, heights):
+    return surroundings.first_clear(path[None], along_m(path[None]), np.arange(1), heights) == 0
 
 
 def test_restricted_cells_get_one_protected_ring_in_their_own_levels():
@@ -112,7 +112,7 @@ def test_conflicts_with_voxels_and_volumes_are_those_that_admission_finds(rings)
     rows = [(MIDWAY.lat + k * 0.01, MIDWAY.lng, 340, NOON_S + 200 + k * 70) for k in (-1, 1)]
     zone = cylinder(moved(MIDWAY, 240, 1200), 100, 350, 400, NOON_S + 100, NOON_S + 200)
     airspace = snapshot(cover(Trajectory.of(rows), GRID, Margins(20)), volumes=[zone])
-    trip, sky, verdicts = trip_of(request, airspace), sky_of(request, airspace), []
+    trip, surroundings, verdicts = trip_of(request, airspace), airspace_of(request, airspace), []
     for _ in range(150):
         path = np.array([trip.start.xy, rng.uniform(-1500, 1500, 2), trip.goal.xy])
         departure_s = NOON_S + rng.uniform(0, 200)
@@ -121,7 +121,7 @@ def test_conflicts_with_voxels_and_volumes_are_those_that_admission_finds(rings)
         )
         trajectory = Trajectory.from_plane(airspace.plane, *vertical.course(path, heights))
         verdicts.append(airspace.is_clear(trajectory, request.margins))
-        assert is_clear(sky, path, heights) == verdicts[-1]
+        assert is_clear(surroundings, path, heights) == verdicts[-1]
     assert 20 < sum(verdicts) < 130
 
 

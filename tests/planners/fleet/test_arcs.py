@@ -9,8 +9,8 @@ from app.planners.fleet.arcs import ARC_TOLERANCE_M, arc_turns, disperse
 from app.planners.fleet.groups import MOST_FLIGHTS, groups
 from app.planners.fleet.options import chord_of
 from app.planners.flight import Aircraft, PlannerName, Stop
-from app.planners.flyable import breach
-from app.planners.profile import fly_level
+from app.planners.motion.flyable import breach
+from app.planners.motion.profile import fly_level
 from tests.builders import AWKWARD_PLACES, GRID, MIDWAY, NOON_S, flight, moved, snapshot
 
 

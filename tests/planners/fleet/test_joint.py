@@ -12,7 +12,7 @@ from app.planners.fleet.options import options_of
 from app.planners.fleet.rules import best_by_rule
 from app.planners.fleet.timetable import UNPLACED, Option, Schedule, Search, cost, timetable_of
 from app.planners.flight import Plan
-from app.planners.flyable import breach
+from app.planners.motion.flyable import breach
 from tests.builders import GRID, MIDWAY, NOON_S, cylinder, flight, moved, snapshot
 
 ON_TIME = Plan(Trajectory.of([(0, 0, 0, -1), (0, 0, 1, 0)]), "any")
@@ -81,7 +81,7 @@ def test_the_rules_keep_a_schedule_that_they_cannot_beat():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_what_is_chosen_is_flyable_and_clear_of_the_sky_and_of_each_other(seed):
+def test_what_is_chosen_is_flyable_and_clear_of_the_airspace_and_of_each_other(seed):
     rng = random.Random(seed)
     trips = [
         flight(
@@ -93,8 +93,8 @@ def test_what_is_chosen_is_flyable_and_clear_of_the_sky_and_of_each_other(seed):
         )
         for _ in range(7)
     ]
-    sky = snapshot(volumes=[cylinder(moved(MIDWAY, 0, 1200), 400, end_s=NOON_S + 300)])
-    options = [options_of(trip, sky, None) for trip in trips]
+    surroundings = snapshot(volumes=[cylinder(moved(MIDWAY, 0, 1200), 400, end_s=NOON_S + 300)])
+    options = [options_of(trip, surroundings, None) for trip in trips]
     table = timetable_of(options, [trip.departure_s for trip in trips])
     ruled = best_by_rule(table, nothing_placed(7), 60)
     best = improve(table, Search(ruled), 0.3).schedule
@@ -105,5 +105,5 @@ def test_what_is_chosen_is_flyable_and_clear_of_the_sky_and_of_each_other(seed):
         if chosen != UNPLACED:
             path = flat[chosen].plan.trajectory.shifted(delay_ms / 1000)
             assert breach(trip, path) is None
-            assert sky.is_clear(path, trip.margins)
-            sky = sky.plus(cover(path, GRID, trip.margins))
+            assert surroundings.is_clear(path, trip.margins)
+            surroundings = surroundings.plus(cover(path, GRID, trip.margins))

@@ -13,9 +13,9 @@ from app.airspace.grid import Grid
 from app.airspace.voxels import Voxels
 from app.planners import hexgrid
 from app.planners.flight import Aircraft, Failure, NoPlan, Plan, Tuning
-from app.planners.flyable import altitude_changes, breach, hover_s
 from app.planners.hexgrid import routes
-from app.planners.profile import fly_level
+from app.planners.motion.flyable import altitude_changes, breach, hover_s
+from app.planners.motion.profile import fly_level
 from tests.builders import (
     AWKWARD_PLACES,
     EAST,
@@ -33,17 +33,17 @@ DIRECT_S = distance_m(WEST, EAST) / 15
 FIXED_WING = Aircraft(15, 15, min_speed_mps=10, can_hover=False, max_turn_deg=50)
 
 
-def planned(trip, sky):
-    outcome = hexgrid.plan(trip, sky, 60)
+def planned(trip, obstacles):
+    outcome = hexgrid.plan(trip, obstacles, 60)
     assert isinstance(outcome, Plan), outcome
     assert outcome.planner == "cp-sat"
-    assert sky.is_clear(outcome.trajectory, trip.margins)
+    assert obstacles.is_clear(outcome.trajectory, trip.margins)
     assert breach(trip, outcome.trajectory) is None
     return outcome
 
 
-def flown(trip, sky):
-    return planned(trip, sky).trajectory
+def flown(trip, obstacles):
+    return planned(trip, obstacles).trajectory
 
 
 def held_by(trip, level_m=315, grid=GRID):
@@ -62,7 +62,7 @@ def walled(*volumes):
 
 @pytest.mark.parametrize("place", AWKWARD_PLACES)
 @pytest.mark.parametrize("length_m", [0.5, 40, 500, 6000])
-def test_an_empty_sky_gives_the_straight_line(place, length_m):
+def test_empty_airspace_gives_the_straight_line(place, length_m):
     ends = moved(place, 250, length_m / 2), moved(place, 70, length_m / 2)
     plan = planned(flight(*ends), snapshot(around=ends))
     assert plan.optimal
@@ -97,11 +97,11 @@ def test_with_no_other_layer_head_on_traffic_is_sidestepped(fields):
 
 
 def test_a_given_thickness_is_not_widened():
-    sky = snapshot(held_by(flight(EAST, WEST, margins=Margins(20, rings=2))))
+    obstacles = snapshot(held_by(flight(EAST, WEST, margins=Margins(20, rings=2))))
     ends = moved(WEST, 270, 1500), moved(EAST, 90, 1500)
     trip = flight(*ends, layers=1, departure_s=NOON_S - 100, max_hover_s=0)
-    assert flown(trip, sky).start_s == trip.departure_s
-    refusal = hexgrid.plan(replace(trip, tuning=Tuning(thickness=1)), sky, 60)
+    assert flown(trip, obstacles).start_s == trip.departure_s
+    refusal = hexgrid.plan(replace(trip, tuning=Tuning(thickness=1)), obstacles, 60)
     assert refusal.failure is Failure.NO_ROUTE
     assert "thickness 1" in refusal.detail
 
@@ -118,14 +118,14 @@ def test_a_taken_slot_is_refused_or_waited_for_no_longer_than_needed():
 
 
 def test_a_destination_that_is_never_free_is_named():
-    sky = snapshot(volumes=[cylinder(EAST, 50, upper_m=320)])
-    assert "destination" in hexgrid.plan(flight(), sky, 60).detail
+    obstacles = snapshot(volumes=[cylinder(EAST, 50, upper_m=320)])
+    assert "destination" in hexgrid.plan(flight(), obstacles, 60).detail
 
 
 def test_a_take_off_column_must_be_free():
     trip = flight(replace(WEST, alt_m=200), max_departure_delay_s=900)
-    sky = snapshot(volumes=[cylinder(WEST, 50, 245, 255, end_s=NOON_S + 300)])
-    assert 300 < flown(trip, sky).start_s - NOON_S < 330
+    obstacles = snapshot(volumes=[cylinder(WEST, 50, 245, 255, end_s=NOON_S + 300)])
+    assert 300 < flown(trip, obstacles).start_s - NOON_S < 330
 
 
 @pytest.mark.parametrize("thickness", [None, 1])
@@ -146,13 +146,13 @@ def test_a_zone_that_is_low_or_not_in_force_causes_no_detour(zone):
 
 
 def test_a_zone_is_rounded_when_that_beats_waiting_for_it():
-    sky = snapshot(volumes=[cylinder(end_s=NOON_S + 1800)])
-    assert flown(flight(max_departure_delay_s=3600), sky).start_s == NOON_S
+    obstacles = snapshot(volumes=[cylinder(end_s=NOON_S + 1800)])
+    assert flown(flight(max_departure_delay_s=3600), obstacles).start_s == NOON_S
 
 
 def test_hours_of_waiting_are_spent_on_the_ground():
-    sky = walled(*wall(end_s=NOON_S + 7200))
-    path = flown(flight(max_departure_delay_s=3 * 3600), sky)
+    obstacles = walled(*wall(end_s=NOON_S + 7200))
+    path = flown(flight(max_departure_delay_s=3 * 3600), obstacles)
     assert path.duration_s < 1.1 * DIRECT_S
     assert path.end_s < NOON_S + 7200 + 0.7 * DIRECT_S
 
@@ -164,30 +164,30 @@ def test_nothing_is_planned_through_unknown_airspace():
 
 
 def test_a_flight_that_must_leave_loses_time_in_the_air_within_its_battery():
-    sky = walled(*wall(end_s=NOON_S + 300))
-    assert flown(flight(), sky).duration_s > DIRECT_S + 100
-    refusal = hexgrid.plan(flight(max_flight_time_s=DIRECT_S + 60), sky, 60)
+    obstacles = walled(*wall(end_s=NOON_S + 300))
+    assert flown(flight(), obstacles).duration_s > DIRECT_S + 100
+    refusal = hexgrid.plan(flight(max_flight_time_s=DIRECT_S + 60), obstacles, 60)
     assert "max_flight_time_s" in refusal.detail
-    assert hover_s(flown(flight(max_hover_s=0), sky)) == 0
+    assert hover_s(flown(flight(max_hover_s=0), obstacles)) == 0
 
 
 def test_the_horizon_factor_bounds_the_time_in_the_air():
-    sky = walled(*wall(end_s=NOON_S + 800))
-    assert hexgrid.plan(flight(), sky, 60).failure is Failure.NO_ROUTE
-    assert flown(flight(tuning=Tuning(horizon_factor=3)), sky).duration_s > 2 * DIRECT_S
+    obstacles = walled(*wall(end_s=NOON_S + 800))
+    assert hexgrid.plan(flight(), obstacles, 60).failure is Failure.NO_ROUTE
+    assert flown(flight(tuning=Tuning(horizon_factor=3)), obstacles).duration_s > 2 * DIRECT_S
 
 
 def test_a_battery_that_only_the_straightened_route_fits_is_enough():
-    sky = snapshot(volumes=[cylinder()])
-    needed_s = flown(flight(), sky).duration_s
-    assert flown(flight(max_flight_time_s=needed_s + 1), sky).duration_s <= needed_s + 1
+    obstacles = snapshot(volumes=[cylinder()])
+    needed_s = flown(flight(), obstacles).duration_s
+    assert flown(flight(max_flight_time_s=needed_s + 1), obstacles).duration_s <= needed_s + 1
 
 
 def test_altitude_changes_are_traded_for_delay():
     low = [*wall(-1800, upper_m=325), *wall(1800, upper_m=325)]
-    sky = walled(*low, *wall(lower_m=335, end_s=NOON_S + 600))
+    obstacles = walled(*low, *wall(lower_m=335, end_s=NOON_S + 600))
     trip = flight(max_departure_delay_s=900)
-    weaving, level = flown(trip, sky), flown(replace(trip, max_altitude_changes=1), sky)
+    weaving, level = flown(trip, obstacles), flown(replace(trip, max_altitude_changes=1), obstacles)
     assert (weaving.start_s, altitude_changes(weaving) > 1) == (NOON_S, True)
     assert level.start_s > NOON_S + 300
 
@@ -207,8 +207,8 @@ def test_a_climb_may_take_many_cells(resolution, climb_rate_mps):
 def test_a_fixed_wing_neither_hovers_nor_turns_sharply(ends_m):
     ends = replace(WEST, alt_m=ends_m), replace(EAST, alt_m=ends_m)
     trip = flight(*ends, layers=1, aircraft=FIXED_WING)
-    for sky in (snapshot(volumes=[cylinder()]), snapshot(held_by(flight(EAST, WEST)))):
-        assert flown(trip, sky).duration_s < 1.25 * DIRECT_S
+    for obstacles in (snapshot(volumes=[cylinder()]), snapshot(held_by(flight(EAST, WEST)))):
+        assert flown(trip, obstacles).duration_s < 1.25 * DIRECT_S
 
 
 def test_a_required_arrival_is_met_by_leaving_later():
@@ -266,8 +266,8 @@ def test_a_solver_that_breaks_is_reported(monkeypatch):
 
 
 def test_the_same_request_gives_the_same_plan():
-    sky = snapshot(held_by(flight(EAST, WEST)), volumes=[cylinder(radius_m=300)])
-    first, second = (list(flown(flight(), sky).rows()) for _ in range(2))
+    obstacles = snapshot(held_by(flight(EAST, WEST)), volumes=[cylinder(radius_m=300)])
+    first, second = (list(flown(flight(), obstacles).rows()) for _ in range(2))
     assert first == second
 
 
@@ -286,10 +286,10 @@ def test_crossing_traffic_all_flies_and_no_later_than_it_would_direct(place, gri
             margins=Margins.of(grid, ends[0], 15, robust, lock),
             max_departure_delay_s=4 * 3600,
         )
-        sky = snapshot(held, around=ends, grid=grid, reach_m=2 * radius_m)
-        sky = replace(sky, scope=replace(sky.scope, layers=range(60)))
-        path = flown(trip, sky)
-        direct = flown(trip, replace(sky, voxels=Voxels.of()))
-        delay_s = sky.earliest_delay_s(cover(direct, grid, trip.margins), 4 * 3600)
+        obstacles = snapshot(held, around=ends, grid=grid, reach_m=2 * radius_m)
+        obstacles = replace(obstacles, scope=replace(obstacles.scope, layers=range(60)))
+        path = flown(trip, obstacles)
+        direct = flown(trip, replace(obstacles, voxels=Voxels.of()))
+        delay_s = obstacles.earliest_delay_s(cover(direct, grid, trip.margins), 4 * 3600)
         assert delay_s is None or path.end_s <= direct.end_s + delay_s + 1
         held = Voxels.join(held, cover(path, grid, trip.margins))

@@ -14,12 +14,12 @@ from app.airspace.route import Waypoint
 from app.airspace.volumes import Polygon
 from app.planners import dispatch
 from app.planners.flight import Aircraft, NoPlan, Plan, Stop
-from app.planners.flyable import altitude_changes, breach, hover_s, sharpest_turn_deg
-from app.planners.profile import fly_level, fly_route
+from app.planners.motion.flyable import altitude_changes, breach, hover_s, sharpest_turn_deg
+from app.planners.motion.profile import fly_level, fly_route
 from app.planners.replanning import dstar, planner
-from app.planners.replanning.chart import Chart
 from app.planners.replanning.progress import Progress, situation
-from app.store.positions import PositionReport
+from app.planners.replanning.search_area import SearchArea
+from app.store.flights.positions import PositionReport
 from tests.builders import (
     AWKWARD_PLACES,
     EAST,
@@ -45,14 +45,14 @@ def compiled():
     dstar.warm_up()
 
 
-def sky_for(trip, zones, *voxels):
+def airspace_for(trip, zones, *voxels):
     return snapshot(*voxels, volumes=zones, around=(trip.origin, trip.destination), reach_m=5000)
 
 
 def on_the_ground(trip, zones, *voxels):
-    sky = sky_for(trip, zones, *voxels)
-    plan = planner.from_the_ground(trip, sky, Chart(sky.scope, GRID), 10)
-    assert sky.is_clear(plan.trajectory, trip.margins)
+    surroundings = airspace_for(trip, zones, *voxels)
+    plan = planner.from_the_ground(trip, surroundings, SearchArea(surroundings.scope, GRID), 10)
+    assert surroundings.is_clear(plan.trajectory, trip.margins)
     assert not breach(trip, plan.trajectory)
     return plan.trajectory
 
@@ -61,18 +61,20 @@ def as_filed(trip):
     if trip.route:
         return fly_route(trip.route, trip.aircraft, NOON_S)
     if trip.via:
-        return dispatch.plan(trip, sky_for(trip, ()), 10).trajectory
+        return dispatch.plan(trip, airspace_for(trip, ()), 10).trajectory
     return fly_level(trip, [], 315)
 
 
 def aloft(trip, now_s, zones, *voxels, fix=None, flown=None, before=None, upon_it=None):
     """The outcome, and the progress that goes with it."""
-    flown, sky = flown or as_filed(trip), sky_for(trip, zones, *voxels)
+    flown, surroundings = flown or as_filed(trip), airspace_for(trip, zones, *voxels)
     present = situation(
         trip, flown, before or Progress.at_take_off(trip, NOON_S), fix, now_s, LEAD_S
     )
     upon_it = zones if upon_it is None else upon_it
-    outcome = planner.in_the_air(present, sky, upon_it, Chart(sky.scope, GRID), 10)
+    outcome = planner.in_the_air(
+        present, surroundings, upon_it, SearchArea(surroundings.scope, GRID), 10
+    )
     if isinstance(outcome, Plan):
         start = outcome.trajectory.point(0)
         assert outcome.trajectory.start_s == now_s
@@ -172,7 +174,7 @@ def test_the_way_out_crosses_no_other_zone_and_no_traffic():
     parked = fly_route([Waypoint(MIDWAY.lat, 8.553, 315, hold_s=900)], WINGED, NOON_S)
     traffic = cover(parked, GRID, Margins())
     plan, _ = aloft(flight(), HALFWAY_S, [zone, beside], traffic, upon_it=[zone])
-    assert sky_for(flight(), [beside], traffic).is_clear(plan.trajectory, flight().margins)
+    assert airspace_for(flight(), [beside], traffic).is_clear(plan.trajectory, flight().margins)
 
 
 def test_an_aircraft_that_cannot_hover_turns_from_its_present_track():
@@ -185,7 +187,7 @@ def test_an_aircraft_that_cannot_hover_turns_from_its_present_track():
 def test_it_hovers_until_its_destination_opens_unless_it_may_not():
     zone = cylinder(EAST, 700, end_s=NOON_S + 520)
     plan, _ = aloft(flight(), NOON_S + 60, [zone])
-    assert sky_for(flight(), [zone]).is_clear(plan.trajectory, flight().margins)
+    assert airspace_for(flight(), [zone]).is_clear(plan.trajectory, flight().margins)
     hurried, _ = aloft(flight(max_hover_s=0), NOON_S + 60, [zone])
     assert isinstance(hurried, NoPlan) or not hover_s(hurried.trajectory)
 
@@ -197,7 +199,7 @@ def test_it_moves_aside_to_wait_when_its_own_place_is_about_to_be_taken():
     zone, traffic = cylinder(EAST, 300, end_s=NOON_S + 950), cover(parked, GRID, Margins())
     plan, _ = aloft(trip, NOON_S + 300, [zone], traffic)
     assert plan.reason == "It moves aside to wait."
-    assert sky_for(trip, [zone], traffic).is_clear(plan.trajectory, trip.margins)
+    assert airspace_for(trip, [zone], traffic).is_clear(plan.trajectory, trip.margins)
 
 
 def test_the_battery_counts_from_take_off_through_every_replan():
@@ -266,7 +268,7 @@ def test_over_terrain_the_way_out_stays_within_the_range():
     terrain = Terrain(LocalPlane(MIDWAY.lat, MIDWAY.lng), -1e4, -1e4, 100, ground_m, ground_m)
     ends = (Point(p.lat, p.lng, float(terrain.ground_m(p.lat, p.lng)[0])) for p in (WEST, EAST))
     trip = flight(*ends, altitudes=AltitudeRange(40, 100, terrain))
-    flown = dispatch.plan(trip, sky_for(trip, ()), 10).trajectory
+    flown = dispatch.plan(trip, airspace_for(trip, ()), 10).trajectory
     plan, _ = aloft(trip, HALFWAY_S, [cylinder()], flown=flown)
     path = plan.trajectory.between(HALFWAY_S, plan.trajectory.end_s - 40).subdivided(50)
     heights_m = path.alt_m - terrain.ground_m(path.lat, path.lng)[0]

@@ -3,7 +3,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.planners.places import to_xy
+from app.planners.geometry.complex_plane import to_xy
 from app.planners.sspp.lattice import Lattice
 
 

@@ -8,8 +8,8 @@ from app.airspace.cover import cover
 from app.airspace.geodesy import distance_m
 from app.planners import sspp
 from app.planners.flight import Aircraft, Failure, Plan, Tuning
-from app.planners.flyable import breach, hover_s, sharpest_turn_deg
-from app.planners.profile import fly_level
+from app.planners.motion.flyable import breach, hover_s, sharpest_turn_deg
+from app.planners.motion.profile import fly_level
 from tests.builders import (
     AWKWARD_PLACES,
     EAST,
@@ -22,17 +22,17 @@ from tests.builders import (
     moved,
     snapshot,
 )
-from tests.planners.sspp.skies import FIXED_WING, crowded, over_a_hill
+from tests.planners.sspp.airspaces import FIXED_WING, crowded, over_a_hill
 
 DIRECT_M = distance_m(WEST, EAST)
 
 
-def flown(trip, sky):
-    plan = sspp.plan(trip, sky, 30)
+def flown(trip, surroundings):
+    plan = sspp.plan(trip, surroundings, 30)
     assert isinstance(plan, Plan), plan
     assert plan.planner == "sspp"
     assert breach(trip, plan.trajectory) is None
-    assert sky.is_clear(plan.trajectory, trip.margins)
+    assert surroundings.is_clear(plan.trajectory, trip.margins)
     return plan.trajectory
 
 
@@ -40,7 +40,7 @@ def held_by(trip, level_m=315):
     return cover(fly_level(trip, [], level_m), GRID, trip.margins)
 
 
-def test_an_empty_sky_is_crossed_straight_and_on_time():
+def test_empty_airspace_is_crossed_straight_and_on_time():
     path = flown(flight(), snapshot())
     assert (len(path), path.start_s) == (2, NOON_S)
 
@@ -54,15 +54,15 @@ def test_a_zone_is_passed_closely_anywhere_on_earth(place):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_in_a_crowd_it_does_no_worse_than_waiting_for_a_straight_line(seed):
-    trip, sky = crowded(seed)
-    straight = fly_level(trip, [], 310 if sky.grid.layer_height_m == 20 else 315)
-    wait_s = sky.earliest_delay_s(
-        cover(straight, sky.grid, trip.margins), trip.max_departure_delay_s
+    trip, surroundings = crowded(seed)
+    straight = fly_level(trip, [], 310 if surroundings.grid.layer_height_m == 20 else 315)
+    wait_s = surroundings.earliest_delay_s(
+        cover(straight, surroundings.grid, trip.margins), trip.max_departure_delay_s
     )
-    outcome = sspp.plan(trip, sky, 30)
+    outcome = sspp.plan(trip, surroundings, 30)
     if isinstance(outcome, Plan):
         assert breach(trip, outcome.trajectory) is None
-        assert sky.is_clear(outcome.trajectory, trip.margins)
+        assert surroundings.is_clear(outcome.trajectory, trip.margins)
     if wait_s is not None and breach(trip, straight) is None:
         assert outcome.trajectory.end_s <= straight.end_s + wait_s + 1
 
@@ -79,30 +79,30 @@ def test_it_sidesteps_oncoming_traffic_when_there_is_one_layer():
 
 
 def test_a_taken_take_off_slot_is_refused_or_waited_for():
-    sky = snapshot(held_by(flight()))
-    assert "origin is not free" in sspp.plan(flight(), sky, 30).detail
-    assert 0 < flown(flight(max_departure_delay_s=600), sky).start_s - NOON_S < 90
+    surroundings = snapshot(held_by(flight()))
+    assert "origin is not free" in sspp.plan(flight(), surroundings, 30).detail
+    assert 0 < flown(flight(max_departure_delay_s=600), surroundings).start_s - NOON_S < 90
 
 
 def test_a_closed_destination_is_refused_or_waited_for_on_the_ground():
     assert "destination" in sspp.plan(flight(), snapshot(volumes=[cylinder(EAST, 99)]), 30).detail
-    sky = snapshot(volumes=[cylinder(EAST, 99, end_s=NOON_S + 900)])
-    path = flown(flight(max_departure_delay_s=3600), sky)
+    surroundings = snapshot(volumes=[cylinder(EAST, 99, end_s=NOON_S + 900)])
+    path = flown(flight(max_departure_delay_s=3600), surroundings)
     assert path.end_s < NOON_S + 970
     assert path.distance_m < 1.1 * DIRECT_M
 
 
 @pytest.mark.parametrize(("closed_s", "waits"), [(90, True), (3000, False)])
 def test_it_waits_or_goes_round_whichever_lands_first(closed_s, waits):
-    sky = snapshot(volumes=[cylinder(radius_m=2000, end_s=NOON_S + closed_s)])
-    path = flown(flight(max_departure_delay_s=3600), sky)
+    surroundings = snapshot(volumes=[cylinder(radius_m=2000, end_s=NOON_S + closed_s)])
+    path = flown(flight(max_departure_delay_s=3600), surroundings)
     assert path.end_s < NOON_S + (480 if waits else 540)
     assert (path.distance_m < 1.15 * DIRECT_M) == waits
 
 
 def test_it_never_leaves_the_snapshot():
-    sky = snapshot(volumes=[cylinder(radius_m=2000)], reach_m=2000)
-    assert sspp.plan(flight(), sky, 30).failure is Failure.NO_ROUTE
+    surroundings = snapshot(volumes=[cylinder(radius_m=2000)], reach_m=2000)
+    assert sspp.plan(flight(), surroundings, 30).failure is Failure.NO_ROUTE
 
 
 def test_it_follows_a_bend_in_the_snapshot():
@@ -138,10 +138,13 @@ def test_a_multirotor_leaves_and_meets_the_ground_vertically():
 
 
 def test_the_options_bound_the_waypoints_and_the_legs():
-    sky = snapshot(volumes=[cylinder(radius_m=1500)])
-    assert len(flown(flight(tuning=Tuning(max_waypoints=1)), sky)) == 3
-    assert flown(flight(tuning=Tuning(min_leg_m=2000)), sky).leg_lengths_m.min() >= 2000
-    assert sspp.plan(flight(tuning=Tuning(max_waypoints=0)), sky, 30).failure is Failure.NO_ROUTE
+    surroundings = snapshot(volumes=[cylinder(radius_m=1500)])
+    assert len(flown(flight(tuning=Tuning(max_waypoints=1)), surroundings)) == 3
+    assert flown(flight(tuning=Tuning(min_leg_m=2000)), surroundings).leg_lengths_m.min() >= 2000
+    assert (
+        sspp.plan(flight(tuning=Tuning(max_waypoints=0)), surroundings, 30).failure
+        is Failure.NO_ROUTE
+    )
 
 
 def test_a_weight_on_separation_keeps_further_from_a_zone():
@@ -170,8 +173,8 @@ def test_a_long_flight_passes_many_zones():
         cylinder(moved(moved(WEST, 60, km * 1000), 150, 3000 * (-1) ** km), 4000)
         for km in range(15, 290, 13)
     ]
-    sky = snapshot(volumes=zones, around=(WEST, far), reach_m=15_000)
-    assert flown(flight(destination=far, speed_mps=30), sky).distance_m < 306_000
+    surroundings = snapshot(volumes=zones, around=(WEST, far), reach_m=15_000)
+    assert flown(flight(destination=far, speed_mps=30), surroundings).distance_m < 306_000
 
 
 def test_running_out_of_time_is_not_called_a_lack_of_routes():

@@ -37,29 +37,29 @@ def test_each_rule_alone_can_rule_out_the_way_round(nodes, rules):
 
 @pytest.mark.parametrize("variant", [*zou.VARIANTS, zou.DEFAULT])
 def test_every_variant_keeps_the_papers_rules_and_separation(variant):
-    sky, rerouted = zou.Sky(variant, obstacle=True), 0
+    airspace, rerouted = zou.AirspaceReader(variant, obstacle=True), 0
     for trip in zou.scenario(14, seed=3):
-        path, rules = sky.plan(trip), trip.rules
+        path, rules = airspace.plan(trip), trip.rules
         if path is not None:
             legs = np.diff(path)
             turns_deg = np.angle(legs / np.append(trip.target - trip.start, legs[:-1]), deg=True)
-            assert sky.separation_m(path, trip.speed_mps) >= zou.SEPARATION_M
+            assert airspace.separation_m(path, trip.speed_mps) >= zou.SEPARATION_M
             assert np.abs(turns_deg).max() <= rules.max_turn_deg + 1e-9
             assert np.abs(legs).min() >= rules.min_leg_m
             assert len(path) - 2 <= rules.max_waypoints
             assert length_m(path) - length_m(trip.direct) <= rules.max_detour_m
             rerouted += len(path) > 2
-        sky.add(trip.direct if path is None else path, trip.speed_mps)
+        airspace.add(trip.direct if path is None else path, trip.speed_mps)
     assert rerouted >= 3
 
 
 def test_the_search_by_vertices_finds_paths_as_short_as_plain_python_does():
-    ours, plain = zou.Sky("SSPPV distance", False), zou.Sky(zou.PLAIN, False)
+    ours, plain = zou.AirspaceReader("SSPPV distance", False), zou.AirspaceReader(zou.PLAIN, False)
     for trip in zou.scenario(12, seed=1):
         path = ours.plan(trip)
         assert length_m(path) == pytest.approx(length_m(plain.plan(trip)))
-        for sky in (ours, plain):
-            sky.add(path, trip.speed_mps)
+        for airspace in (ours, plain):
+            airspace.add(path, trip.speed_mps)
 
 
 def test_edges_find_the_way_whose_turn_needs_a_longer_approach():

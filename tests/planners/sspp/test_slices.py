@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.planners.cruise import Cruise, levels_m
+from app.planners.motion.cruise import Cruise, levels_m
 from app.planners.sspp import obstacles
 from app.planners.sspp.field import Field
 from app.planners.sspp.obstacles import Obstacles
 from app.planners.sspp.slices import Slicer
 from tests.builders import NOON_S
-from tests.planners.sspp.skies import crowded
+from tests.planners.sspp.airspaces import crowded
 
 
 def verdicts(seed):

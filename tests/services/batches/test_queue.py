@@ -4,7 +4,7 @@ from app.services.batches.requests import BatchSettings
 from app.services.batches.runner import Runner
 from app.services.callers import Caller
 from app.services.errors import Throttled, Unavailable
-from app.store import batches
+from app.store.flights import batches
 from tests.harness import TOMORROW_S, seconds_after, sql, trip
 
 THREE = [trip(after_s=900 * index) for index in range(3)]
@@ -93,15 +93,15 @@ def test_a_stopping_server_hands_its_batch_over_at_once(desk, other_desk, monkey
 def test_a_flight_that_always_fails_is_retried_and_then_costs_only_itself(
     desk, database_url, monkeypatch, strategy, fault, code
 ):
-    plan, tries = desk.core.navigator.plan, []
+    plan, tries = desk.core.route_search.plan, []
 
-    def failing(flight, claimant, sky):
+    def failing(flight, claimant, reader):
         if flight.departure_s == TOMORROW_S + 900:
             tries.append(flight)
             raise fault
-        return plan(flight, claimant, sky)
+        return plan(flight, claimant, reader)
 
-    monkeypatch.setattr(desk.core.navigator, "plan", failing)
+    monkeypatch.setattr(desk.core.route_search, "plan", failing)
     batch_id = desk.submit(THREE, strategy)
     for _ in range(7):
         assert desk.read(batch_id).finished_s is None

@@ -1,0 +1,1 @@
+"""How an aircraft flies a given path: heights, times, energy and its own limits."""

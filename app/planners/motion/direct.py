@@ -1,0 +1,38 @@
+"""A flight's direct way: how it would go if nothing else were there."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from app.airspace.geodesy import Point
+from app.airspace.grid import Grid
+from app.airspace.route import Waypoint
+from app.airspace.trajectory import Trajectory
+from app.planners.flight import Flight
+from app.planners.motion.profile import fly_level, fly_route
+from app.planners.motion.terrain import follow_terrain
+
+
+def given_points(flight: Flight) -> list[Point]:
+    """The points that the operator named, in the order named."""
+    if flight.route:
+        return [Point(w.lat, w.lng, w.alt_m) for w in flight.route]
+    through = [replace(flight.through, alt_m=flight.origin.alt_m)] if flight.through else []
+    return [flight.origin, *through, *(stop.point for stop in flight.via), flight.destination]
+
+
+# One request asks for it several times.
+@lru_cache(16)
+def direct(flight: Flight, grid: Grid) -> Trajectory:
+    """The flight in empty airspace: straight between its points, at its lowest level."""
+    if flight.route:
+        return fly_route(flight.route, flight.aircraft, flight.departure_s)
+    if flight.via:
+        holds_s = [0, *(stop.dwell_s for stop in flight.via), 0]
+        stops = zip(given_points(flight), holds_s, strict=True)
+        route = [Waypoint(p.lat, p.lng, p.alt_m, hold_s=hold_s) for p, hold_s in stops]
+        return fly_route(route, flight.aircraft, flight.departure_s)
+    turns, altitudes = given_points(flight)[1:-1], flight.altitudes
+    speed_mps = flight.aircraft.cruise_speed_mps
+    if altitudes.terrain and (hugging := follow_terrain(flight, turns, altitudes.min_m, speed_mps)):
+        return hugging
+    return fly_level(flight, turns, next(iter(altitudes.cruise_levels_m(grid).values())))

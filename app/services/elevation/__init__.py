@@ -1,0 +1,1 @@
+"""Sea level and the ground."""

@@ -1,0 +1,1 @@
+"""Reading who holds airspace and what was decided. Nothing here reserves."""

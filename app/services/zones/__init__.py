@@ -1,0 +1,1 @@
+"""Zones: managing them one by one, and importing published feeds."""

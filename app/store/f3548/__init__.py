@@ -1,0 +1,1 @@
+"""What is exchanged with the DSS and with other USSs."""

@@ -1,0 +1,1 @@
+"""Flights as they were acknowledged, their positions, and the work queued for them."""

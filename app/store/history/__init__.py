@@ -1,0 +1,1 @@
+"""The record of decisions, and the ways in which it is read."""

@@ -1,0 +1,1 @@
+"""Running a private PostgreSQL, and backing a database up."""

@@ -1,0 +1,1 @@
+"""Who holds which airspace, and the locks that guard it."""

@@ -1,0 +1,210 @@
+"""Finding who holds airspace. What is found here may match; `services.queries` decides."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from uuid import UUID
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+from sqlalchemy import text
+
+from app.airspace.conflicts import Holder, HolderKind
+from app.airspace.geodesy import EARTH_RADIUS_M, SPHERE_ALLOWANCE, LocalPlane, latlng_to_vectors
+from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
+from app.airspace.instants import ALWAYS_S, FOREVER_S
+from app.airspace.intent import State
+from app.airspace.trajectory import Trajectory
+from app.airspace.volumes import Volume
+from app.airspace.voxels import Voxels
+from app.airspace.zones import ZoneVolume
+from app.store import codec
+from app.store.database import AnyRow, Store, Transaction
+
+LIVE_STATES = tuple(state for state in State if state is not State.ENDED)
+# With the most rings that a request may lock, a held cell ends this many edges from the track.
+_COVER_REACH_EDGES = 8
+# A cover outlasts its intent's volumes by at most a quarter of its time margin.
+_COVER_OUTLASTS_S = 120
+# An area wider than this leaves too little out to be worth the index.
+_WIDEST_RADIUS_M = 5_000_000
+_BORDER_STEP_DEG = 0.25
+
+_READ_ONLY = text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+# PostGIS's cost estimates would have each search compiled, which takes longer than running it.
+_SETTINGS = text(
+    "SELECT set_config('jit', 'off', true), set_config('statement_timeout', '20s', true)"
+)
+_PERIOD = "tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]')"
+_CENTRE = "CAST(ST_Point(:lng, :lat) AS geography)"
+_HEIGHTS = "lower_m <= :upper_m AND :lower_m <= upper_m"
+# Each state is written out, so that its partial index applies.
+_LIVE = f"state <> 'Ended' AND tstzrange(starts_at, ends_at, '[]') && {_PERIOD}"
+_ENDED = (
+    "state = 'Ended' AND ends_at >= to_timestamp(:start_s) AND starts_at <= to_timestamp(:end_s)"
+)
+
+
+@dataclass(frozen=True)
+class Search:
+    """All bounds are closed. `area` is in degrees, longitude first, and cut at the antimeridian.
+
+    When the area is an H3 cell's outline, `cell` is that cell.
+    """
+
+    area: BaseGeometry | None = None
+    start_s: float = ALWAYS_S
+    end_s: float = FOREVER_S
+    lower_m: float = -1e6
+    upper_m: float = 1e6
+    kinds: Sequence[HolderKind] = (HolderKind.INTENT, HolderKind.PEER_INTENT)
+    states: Sequence[State] = LIVE_STATES
+    operator: str | None = None
+    ids: Sequence[UUID] = ()
+    cell: int | None = None
+
+
+class Sketch(NamedTuple):
+    """An intent without its voxels and its corridor, which are many times the rest."""
+
+    number: int
+    id: UUID
+    version: int
+    state: str
+    operator: str
+    name: str | None
+    priority: int
+    conflicts: int
+    planner: str | None
+    delay_s: float | None
+    trajectory: Trajectory | None
+    filed_volumes: list[Volume]
+    off_nominal_volumes: list[Volume]
+
+
+class HeldVolume(NamedTuple):
+    number: int
+    holder: Holder
+    part: ZoneVolume
+
+
+@contextmanager
+def reading(store: Store) -> Iterator[Transaction]:
+    """A transaction that sees one moment throughout, and gives up on a query that takes long."""
+    with store.transaction() as tx:
+        tx.execute(_READ_ONLY)
+        tx.execute(_SETTINGS)
+        yield tx
+
+
+def intents_matching(search: Search, grid: Grid) -> tuple[str, dict[str, Any]]:
+    """SQL for the id, number and version of the intents that may match, and its parameters."""
+    reach_m = grid.horizontal_separation_m + _COVER_REACH_EDGES * LONGEST_EDGE_RATIO * grid.edge_m
+    given = _parameters(search, reach_m, grid.layer_height_m)
+    conditions = [_HEIGHTS, "state = ANY (:states)"]
+    if "radius_m" in given:
+        conditions.append(f"ST_DWithin(footprint, {_CENTRE}, :radius_m, false)")
+    if search.operator is not None:
+        conditions.append("operator = :operator")
+    if search.ids:
+        conditions.append("id = ANY (:ids)")
+    halves = sorted({_ENDED if state is State.ENDED else _LIVE for state in search.states})
+    return " UNION ALL ".join(
+        f"SELECT id, number, version FROM intents WHERE {' AND '.join([half, *conditions])}"
+        for half in halves
+    ), given
+
+
+def sketches(tx: Transaction, grid: Grid, search: Search, before: int, limit: int) -> list[Sketch]:
+    """Newest first. The fence keeps the planner from walking all intents in order of number."""
+    matching, given = intents_matching(search, grid)
+    query = f"""
+        SELECT number, id, version, state, operator, name, priority,
+            (SELECT count(*) FROM marks WHERE intent_id = id AND NOT advisory),
+            planner, CAST(metrics ->> 'delay_s' AS float8), trajectory,
+            CASE WHEN json_typeof(trajectory) = 'null' THEN reservation -> 'volumes' END,
+            off_nominal_volumes
+        FROM (SELECT number FROM ({matching} OFFSET 0) AS matching
+              WHERE number < :before ORDER BY number DESC LIMIT :limit) AS page,
+            LATERAL (SELECT id, version, state, operator, name, priority, document
+                     FROM intents WHERE number = page.number OFFSET 0) AS intent,
+            json_to_record(document)
+                AS parts(planner text, metrics json, reservation json, off_nominal_volumes json),
+            json_extract_path(reservation, 'trajectory') AS trajectory
+        ORDER BY number DESC
+    """
+    return list(map(_sketch, tx.execute(text(query), given | {"before": before, "limit": limit})))
+
+
+def voxels_of(tx: Transaction, ids: Sequence[UUID]) -> dict[UUID, Voxels]:
+    """The cover of each intent, as it was acknowledged."""
+    query = "SELECT id, document #> '{reservation,voxels}' FROM intents WHERE id = ANY (:ids)"
+    rows = tx.execute(text(query), {"ids": list(ids)}) if ids else ()
+    return {intent_id: Voxels.of(cover) for intent_id, cover in rows}
+
+
+def held_volumes(
+    tx: Transaction, grid: Grid, search: Search, before: int, limit: int
+) -> list[HeldVolume]:
+    """Volumes held as such by holders of the search's kinds. Newest first."""
+    given = _parameters(search, 0, 0)
+    conditions = [_HEIGHTS, f"period && {_PERIOD}", "holder_kind = ANY (:kinds)"]
+    if "radius_m" in given:
+        conditions.append(f"ST_DWithin(envelope, {_CENTRE}, :radius_m, false)")
+    if search.ids:
+        conditions.append("holder_id = ANY (:ids)")
+    if HolderKind.INTENT in search.kinds:
+        matching, given = intents_matching(search, grid)
+        conditions.append(
+            f"(holder_kind <> 'intent' OR holder_id IN (SELECT id FROM ({matching}) AS matching))"
+        )
+    query = f"""
+        SELECT number, holder_kind, holder_id, priority, restriction, name, identifier, document
+        FROM (SELECT * FROM volumes WHERE {" AND ".join(conditions)} OFFSET 0) AS matching
+        WHERE number < :before ORDER BY number DESC LIMIT :limit
+    """
+    return [
+        HeldVolume(number, codec.decode_holder(*holder), codec.decode_zone_volume(document))
+        for number, *holder, document in tx.execute(
+            text(query), given | {"before": before, "limit": limit}
+        )
+    ]
+
+
+def _parameters(search: Search, reach_m: float, height_m: float) -> dict[str, Any]:
+    """The search's bounds, widened by what a holder may have beyond its indexed extent."""
+    given = {
+        "start_s": search.start_s - _COVER_OUTLASTS_S,
+        "end_s": search.end_s + _COVER_OUTLASTS_S,
+        "lower_m": search.lower_m - height_m,
+        "upper_m": search.upper_m + height_m,
+        "kinds": [kind.value for kind in search.kinds],
+        "states": [state.value for state in search.states],
+        "operator": search.operator,
+        "ids": list(search.ids),
+    }
+    if search.area is None:
+        return given
+    lng, lat = shapely.get_coordinates(shapely.segmentize(search.area, _BORDER_STEP_DEG)).T
+    centre = LocalPlane.around(lat, lng).centre
+    nearness = latlng_to_vectors(lat, lng) @ latlng_to_vectors(centre.lat, centre.lng)
+    # A cell's descendants stick out of it.
+    allowance = 1.25 if search.cell else SPHERE_ALLOWANCE
+    radius_m = allowance * EARTH_RADIUS_M * float(np.arccos(min(nearness.min(), 1))) + reach_m + 10
+    if radius_m > _WIDEST_RADIUS_M:
+        return given
+    return given | {"lat": centre.lat, "lng": centre.lng, "radius_m": radius_m}
+
+
+def _sketch(row: AnyRow) -> Sketch:
+    *plain, trajectory, filed, off_nominal = row
+    return Sketch._make(
+        (
+            *plain,
+            Trajectory.of(trajectory) if trajectory else None,
+            list(map(codec.decode_volume, filed or ())),
+            list(map(codec.decode_volume, off_nominal)),
+        )
+    )

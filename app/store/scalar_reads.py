@@ -1,0 +1,36 @@
+"""Reads of one value each, so that two of them can share a round trip to the database."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Generic, TypeVar
+
+from sqlalchemy import TextClause, text
+
+from app.store.database import Transaction
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+
+@dataclass(frozen=True)
+class ScalarRead(Generic[A]):
+    """`sql` is a constant query for one value, and `read` makes the answer of that value."""
+
+    sql: str
+    parameters: dict[str, Any]
+    read: Callable[[Any], A]
+
+    def fetch(self, tx: Transaction) -> A:
+        return self.read(tx.scalar(_select(self.sql), self.parameters))
+
+
+def read_both(tx: Transaction, first: ScalarRead[A], second: ScalarRead[B]) -> tuple[A, B]:
+    assert first.parameters.keys().isdisjoint(second.parameters)
+    values = tx.execute(_select(first.sql, second.sql), first.parameters | second.parameters).one()
+    return first.read(values[0]), second.read(values[1])
+
+
+@cache
+def _select(*queries: str) -> TextClause:
+    return text("SELECT " + ", ".join(f"({query})" for query in queries))
