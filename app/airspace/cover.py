@@ -1,19 +1,20 @@
-"""Cover: the one function from a trajectory to the voxels that it must hold.
+"""Cover: from a trajectory to its voxels.
 
 Two flights with disjoint covers are separated, whichever planners made them. The cover of a
 trajectory is the union of its legs' covers, so a planner may test one leg at a time.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from app.airspace.arrays import Floats, Ints, expand_ranges
 from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.grid import SHORTEST_EDGE_RATIO, Grid, cell_boundaries, cells_at, disk
+from app.airspace.tolerances import Tolerances
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
 
@@ -27,19 +28,54 @@ TICK_S = 0.001
 
 @dataclass(frozen=True, slots=True)
 class Margins:
-    """What a flight holds beyond what it touches: time before and after, and rings of cells."""
+    """What a flight holds beyond its trajectory.
+
+    With `tolerances` that is a corridor. Without, it is the whole cells that the flight touches,
+    for `hold_s` before and after, and `rings` of cells round them.
+    """
 
     hold_s: float = 0.0
     rings: int = 0
+    tolerances: Tolerances | None = None
+    # For planning a later part of a flight: how long it has flown when that part begins.
+    flown_s: float = 0.0
+
+    @classmethod
+    def corridor(cls, tolerances: Tolerances) -> Self:
+        return cls(tolerances.time_s, 0, tolerances)
 
     @classmethod
     def of(cls, grid: Grid, at: Point, speed_mps: float, robust: int = 3, lock: int = 1) -> Self:
         """From Liu's `robust` and `lock`, for a flight that starts at this place."""
         return cls((robust - 1) / 2 * grid.spacing_m(at) / speed_mps, lock - 1)
 
+    @property
+    def holds(self) -> Literal["corridor", "cells"]:
+        return "cells" if self.tolerances is None else "corridor"
+
+    def time_after_s(self, flown_s: float) -> float:
+        """How early or late the aircraft may be, so long after the trajectory begins."""
+        if self.tolerances is None:
+            return self.hold_s
+        return self.tolerances.time_after_s(self.flown_s + flown_s)
+
+    def after(self, flown_s: float) -> Self:
+        """For the part of the flight that begins so much later."""
+        return replace(self, flown_s=self.flown_s + flown_s) if self.tolerances else self
+
+    def horizontal_m(self, grid: Grid) -> float:
+        """How far to either side of the trajectory the flight needs the airspace."""
+        return self.tolerances.horizontal_m if self.tolerances else grid.horizontal_separation_m / 2
+
+    def vertical_m(self, grid: Grid) -> float:
+        return self.tolerances.vertical_m if self.tolerances else grid.vertical_separation_m / 2
+
 
 def cover(trajectory: Trajectory, grid: Grid, margins: Margins) -> Voxels:
-    """All that the trajectory touches when widened by half the separation, plus the margins."""
+    """All that the trajectory touches when widened by half the separation, plus the margins.
+
+    That is what a flight holds if it holds whole cells. `corridor.held_voxels` serves both kinds.
+    """
     return with_margins(touched(trajectory, grid), margins)
 
 
@@ -56,18 +92,40 @@ def with_margins(voxels: Voxels, margins: Margins) -> Voxels:
 def touched(trajectory: Trajectory, grid: Grid) -> Voxels:
     """When the widened trajectory is in each cell and layer, leg by leg and not merged."""
     path = trajectory.subdivided(LONGEST_LEG_M)
-    plane = LocalPlane.around(path.lat, path.lng)
-    xy = plane.project(path.lat, path.lng)
-    radius_m = grid.horizontal_separation_m / 2 * SCALE_ALLOWANCE
-
-    leg, cell = _nearby_cells(xy, plane, grid, radius_m)
-    enter, leave = passages(xy[leg], xy[leg + 1], cell_boundaries(cell, plane), radius_m)
-    passed = enter <= leave
-    leg, cell, enter, leave = leg[passed], cell[passed], enter[passed], leave[passed]
-
+    leg, cell, enter, leave = _passes(path, grid, grid.horizontal_separation_m / 2)
     row, layer, enter, leave = _by_layer(path.alt_m[leg], path.alt_m[leg + 1], enter, leave, grid)
     begin_s, span_s = path.time_s[leg[row]], np.diff(path.time_s)[leg[row]]
     return Voxels(cell[row], layer, begin_s + enter * span_s, begin_s + leave * span_s)
+
+
+def cover_of_pieces(
+    trajectory: Trajectory, marks_s: Floats, bounds: Floats, reach_m: float, grid: Grid
+) -> Voxels:
+    """The cells within reach of each piece of a trajectory, over that piece's altitudes and times.
+
+    The pieces meet at `marks_s`. A row of `bounds` is a lower and upper altitude, a start and an end.
+    """
+    path = trajectory.subdivided(LONGEST_LEG_M)
+    leg, cell, enter, leave = _passes(path, grid, reach_m)
+    begin_s, span_s = path.time_s[leg], np.diff(path.time_s)[leg]
+    first = np.searchsorted(marks_s[1:], begin_s + enter * span_s - TICK_S)
+    stop = np.searchsorted(marks_s[:-1], begin_s + leave * span_s + TICK_S)
+    visit, piece = expand_ranges(first, stop)
+    layers = np.floor(bounds[:, :2] / grid.layer_height_m).astype(np.int64)
+    row, layer = expand_ranges(layers[piece, 0], layers[piece, 1] + 1)
+    # A volume's last instant belongs to it; a voxel's does not.
+    end_s = (np.rint(bounds[:, 3] * 1000) + 1) / 1000
+    return Voxels(cell[visit[row]], layer, bounds[piece[row], 2], end_s[piece[row]]).merged()
+
+
+def _passes(path: Trajectory, grid: Grid, reach_m: float) -> tuple[Ints, Ints, Floats, Floats]:
+    """Rows of a leg, a cell within reach of it, and the shares of the leg between which it is."""
+    plane = LocalPlane.around(path.lat, path.lng)
+    xy, radius_m = plane.project(path.lat, path.lng), reach_m * SCALE_ALLOWANCE
+    leg, cell = _nearby_cells(xy, plane, grid, radius_m)
+    enter, leave = passages(xy[leg], xy[leg + 1], cell_boundaries(cell, plane), radius_m)
+    passed = enter <= leave
+    return leg[passed], cell[passed], enter[passed], leave[passed]
 
 
 def passages(start: Floats, end: Floats, rings: Floats, radius_m: float) -> tuple[Floats, Floats]:

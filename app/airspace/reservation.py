@@ -1,12 +1,14 @@
-"""The airspace that an intent asks for: a trajectory with its cover, or volumes filed as such."""
+"""The airspace that an intent asks for: a corridor, whole cells, or volumes filed as such."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
+from app.airspace.corridor import MAX_VERTICES as MAX_VERTICES
+from app.airspace.corridor import Corridors, Pieces, TooBig, TooManyVertices, check_size
 from app.airspace.cover import LONGEST_LEG_M, TICK_S, Margins, touched, with_margins
 from app.airspace.geodesy import LocalPlane
 from app.airspace.grid import Grid
@@ -14,11 +16,13 @@ from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Polygon, Volume
 from app.airspace.voxels import Voxels
 
-MAX_VERTICES = 10_000
+# The most voxels that `check_holdable` lets a flight ask for, by its estimate.
+MAX_VOXELS = 60_000
 # F3548 counts touching as a conflict, so volumes stop this far short of the cover's border.
 _INSET_M = 0.02
-# Pieces are joined into one volume while that costs at most this share of the time margin.
-_MARGIN_SHARE_GIVEN_UP = 0.25
+# Pieces are joined into one volume while that costs at most the first share of the time margin;
+# or the second, where there would be too many vertices otherwise.
+_MARGIN_SHARES_GIVEN_UP = (0.25, 0.9)
 # Where a volume's corners lie round each end of its piece, in degrees from straight ahead.
 _ROUNDED_END = (-88, -30, 30, 88)
 _BLUNT_END = (-80, 80)
@@ -26,9 +30,11 @@ _BLUNT_END = (-80, 80)
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reservation:
-    """With a trajectory, `voxels` are what is held and `volumes` describe it to other USSs.
+    """What is held depends on the kind of reservation.
 
-    Without one, the volumes themselves are held.
+    A corridor holds its `volumes`, and its `voxels` contain them, to find who is near. A flight
+    with no tolerances holds its `voxels`, and its `volumes` describe it to other USSs. Without a
+    trajectory, the volumes are held as they were filed.
     """
 
     volumes: tuple[Volume, ...]
@@ -38,9 +44,24 @@ class Reservation:
 
     @classmethod
     def along(cls, trajectory: Trajectory, grid: Grid, margins: Margins) -> Self:
+        """Raises TooBig."""
+        if margins.tolerances:
+            pieces = Pieces.of(trajectory, margins)
+            corridor = pieces.corridor()
+            return cls(corridor.volumes(), trajectory, pieces.cover(grid), margins)
+        check_size(trajectory)
         visits = touched(trajectory, grid)
         volumes = _volumes(trajectory.subdivided(LONGEST_LEG_M), visits, grid, margins.hold_s)
         return cls(volumes, trajectory, with_margins(visits, margins), margins)
+
+    @property
+    def holds(self) -> Literal["corridor", "cells"]:
+        return self.margins.holds
+
+    @property
+    def corridor(self) -> Corridors:
+        """The volumes of a flight that holds a corridor; none for any other."""
+        return Corridors.of(self.volumes if self.margins.tolerances else ())
 
     @property
     def filed_volumes(self) -> tuple[Volume, ...]:
@@ -56,9 +77,32 @@ class Reservation:
         return max(volume.end_s for volume in self.volumes)
 
 
+def check_holdable(trajectory: Trajectory, grid: Grid, margins: Margins) -> None:
+    """Raises TooBig, from the lengths of the legs alone and before anything is built."""
+    check_size(trajectory)
+    spacing_m, lengths_m = grid.spacing_m(trajectory.point(0)), trajectory.leg_lengths_m
+    across = 1.3 + 2 * margins.rings + 2 * margins.horizontal_m(grid) / spacing_m
+    thick = 1 + 2 * margins.vertical_m(grid) / grid.layer_height_m
+    along = lengths_m.sum() / spacing_m
+    climbed = np.abs(np.diff(trajectory.alt_m)).sum() / grid.layer_height_m
+    if (voxels := across * (along * thick + climbed * across)) > MAX_VOXELS:
+        raise TooBig(
+            f"the flight would hold about {voxels:,.0f} voxels, and the limit is {MAX_VOXELS:,}; "
+            "make it shorter, flatter or narrower, or split it into several flights"
+        )
+    # Whole cells are described by a volume or more for each cell and each layer on the way.
+    if margins.tolerances is None and 4 * (along + climbed) > MAX_VERTICES:
+        raise TooManyVertices(f"the flight passes {along + climbed:,.0f} cells and layers")
+
+
 def _volumes(path: Trajectory, visits: Voxels, grid: Grid, hold_s: float) -> tuple[Volume, ...]:
-    """Corridor pieces that contain the trajectory and lie strictly inside its cover."""
-    pieces = list(_pieces(path.time_s.tolist(), visits, hold_s * _MARGIN_SHARE_GIVEN_UP))
+    """For whole cells: volumes that contain the trajectory and lie strictly inside its cover."""
+    for share in _MARGIN_SHARES_GIVEN_UP:
+        pieces = list(_pieces(path.time_s.tolist(), visits, hold_s * share))
+        if 2 * len(_BLUNT_END) * len(pieces) <= MAX_VERTICES:
+            break
+    else:
+        raise TooManyVertices(f"the flight's whole cells take {len(pieces):,} volumes to describe")
     lat, lng, alt_m = path.positions_at([path.start_s, *(end_s for end_s, _, _ in pieces)])
     plane = LocalPlane.around(lat, lng)
     place = plane.project(lat, lng) @ np.array([1, 1j])

@@ -1,7 +1,7 @@
 """What is taken in one part of the airspace. Whatever lies outside that part counts as taken."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,10 +9,12 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Bools, Floats, Ints, expand_ranges
+from app.airspace.corridor import Corridors, Pieces, Shapes
 from app.airspace.cover import TICK_S, Margins, cover
 from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid, cell_centres, cell_tree
 from app.airspace.instants import ALWAYS_S, FOREVER_S
+from app.airspace.reservation import Reservation
 from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxels
@@ -20,13 +22,18 @@ from app.airspace.voxels import Voxels
 
 @dataclass(frozen=True)
 class Scope:
-    """The cells with a centre within `reach_m` of a path, in some layers, over some time."""
+    """The cells with a centre within `reach_m` of a path, in some layers, over some time.
+
+    With `corridors`, it is read for a flight that holds a corridor: others that hold corridors
+    are then given as their volumes, and not as their voxels.
+    """
 
     path: tuple[Point, ...]
     reach_m: float
     layers: range
     start_s: float
     end_s: float
+    corridors: bool = False
 
     @cached_property
     def plane(self) -> LocalPlane:
@@ -35,37 +42,45 @@ class Scope:
     @cached_property
     def line(self) -> shapely.LineString | shapely.Point:
         """The path on `plane`."""
-        xy = self._path_xy
+        xy = self.path_xy
         return shapely.LineString(xy) if np.ptp(xy, axis=0).any() else shapely.Point(xy[0])
 
     def includes(self, cells: Ints) -> Bools:
-        centres = cell_centres(cells, self.plane)
+        return self.distances_m(cell_centres(cells, self.plane)) <= self.reach_m
+
+    def distances_m(self, xy: Floats) -> Floats:
+        """From the path to each of these points of `plane`."""
         if len(self.path) != 2:
-            return np.asarray(shapely.dwithin(self.line, shapely.points(centres), self.reach_m))
+            return np.asarray(shapely.distance(self.line, shapely.points(xy)))
         # Most scopes are one leg, for which this is several times quicker.
-        start, end = self._path_xy
-        offsets, leg = centres - start, end - start
+        start, end = self.path_xy
+        offsets, leg = xy - start, end - start
         share = np.minimum(np.maximum(offsets @ leg / max(leg @ leg, 1e-18), 0), 1)
-        included: Bools = np.hypot(*(offsets - share[:, None] * leg).T) <= self.reach_m
-        return included
+        apart_m: Floats = np.hypot(*(offsets - share[:, None] * leg).T)
+        return apart_m
 
     def outer_reach_m(self, grid: Grid) -> float:
         """How far from the path the scope's cells extend."""
         return self.reach_m + LONGEST_EDGE_RATIO * grid.edge_m
 
     @cached_property
-    def _path_xy(self) -> Floats:
+    def path_xy(self) -> Floats:
         return self.plane.project_points(self.path)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The voxels and the volumes, filed as such, that a flight must keep its cover clear of."""
+    """What a flight must keep clear of: voxels, volumes filed as such, and other corridors.
+
+    `blocked`, `clashes` and `clear_delays` go by whole voxels. `is_clear`, `free_delays` and
+    `blocked_times_s` apply admission's rule for either kind of hold.
+    """
 
     grid: Grid
     scope: Scope
     voxels: Voxels
     volumes: tuple[Volume, ...] = ()
+    corridors: Corridors = field(default_factory=Corridors.of)
 
     @property
     def plane(self) -> LocalPlane:
@@ -78,9 +93,25 @@ class Snapshot:
         shapely.prepare(outlines)
         return outlines
 
+    @cached_property
+    def volume_bounds(self) -> Floats:
+        """Each volume's lower and upper altitude, start and end: (n, 4)."""
+        rows = [(v.lower_m, v.upper_m, v.start_s, v.end_s) for v in self.volumes]
+        return np.array(rows, dtype=float).reshape(-1, 4)
+
     def plus(self, voxels: Voxels) -> Self:
         """The airspace once these voxels are taken too."""
         return replace(self, voxels=Voxels.join(self.voxels, voxels))
+
+    def beside(self, reservation: Reservation) -> Self:
+        """The airspace once this is reserved too."""
+        if self.scope.corridors and reservation.margins.tolerances:
+            return replace(self, corridors=Corridors.join(self.corridors, reservation.corridor))
+        volumes = *self.volumes, *reservation.filed_volumes
+        return replace(self.plus(reservation.voxels), volumes=volumes)
+
+    def without_traffic(self) -> Self:
+        return replace(self, voxels=Voxels.of(), corridors=Corridors.of())
 
     def blocked(self, cells: Ints) -> tuple[Ints, Voxels]:
         """All that is not free in these cells, in the scope's layers, each with its cell's index.
@@ -88,6 +119,8 @@ class Snapshot:
         That is other flights' voxels, volumes widened to whole voxels, and for a cell outside
         the scope, every layer for all time. Times outside the scope are not listed.
         """
+        if len(self.corridors):
+            raise ValueError("a snapshot that has corridors cannot answer for whole voxels")
         parts = [self._held(cells), *self._unknown(cells), *self._under_volumes(cells)]
         if len(parts) == 1:
             return parts[0]
@@ -104,16 +137,55 @@ class Snapshot:
 
     def is_clear(self, trajectory: Trajectory, margins: Margins) -> bool:
         """Whether admission would take this trajectory, if nothing has changed since."""
-        return not self.clashes(cover(trajectory, self.grid, margins)).any()
+        return not len(self.blocked_times_s(trajectory, margins))
+
+    def blocked_times_s(self, trajectory: Trajectory, margins: Margins) -> Floats:
+        """The spans of its own time in which the trajectory is not clear, by their starts: (n, 2)."""
+        if margins.tolerances is None:
+            voxels = cover(trajectory, self.grid, margins)
+            closed = voxels[self.clashes(voxels)]
+            return np.column_stack([closed.start_s + margins.hold_s, closed.end_s - margins.hold_s])
+        pieces = Pieces.of(trajectory, margins)
+        piece, from_s, until_s = self._bars(pieces.corridor())
+        piece = np.unique(piece[(from_s <= 0) & (until_s >= 0)])
+        voxels = pieces.cover(self.grid)
+        closed = voxels[self._cells_only.clashes(voxels)]
+        spans_s = np.column_stack(
+            [
+                np.append(pieces.marks_s[piece], closed.start_s + margins.hold_s),
+                np.append(pieces.marks_s[piece + 1], closed.end_s - margins.hold_s),
+            ]
+        ).clip(trajectory.start_s, trajectory.end_s)
+        return spans_s[np.argsort(spans_s[:, 0])]
+
+    def free_delays(self, trajectory: Trajectory, margins: Margins, max_delay_s: float) -> Floats:
+        """The closed ranges of delay, from 0 up, at which the trajectory is clear: (n, 2)."""
+        if margins.tolerances is None:
+            return self.clear_delays(cover(trajectory, self.grid, margins), max_delay_s)
+        pieces = Pieces.of(trajectory, margins)
+        _, from_s, until_s = self._bars(pieces.corridor())
+        # Volumes that touch conflict, so a delay must stop short of a bar.
+        bars_s = from_s - TICK_S, until_s + TICK_S
+        return self._cells_only._delays(pieces.cover(self.grid), max_delay_s, *bars_s)
 
     def clear_delays(self, wanted: Voxels, max_delay_s: float) -> Floats:
         """The closed ranges of delay, from 0 up, at which all these voxels are free: (n, 2)."""
+        return self._delays(wanted, max_delay_s, np.empty(0), np.empty(0))
+
+    def earliest_delay_s(self, wanted: Voxels, max_delay_s: float) -> float | None:
+        ranges = self.clear_delays(wanted, max_delay_s)
+        return float(ranges[0, 0]) if len(ranges) else None
+
+    def _delays(
+        self, wanted: Voxels, max_delay_s: float, from_s: Floats, until_s: Floats
+    ) -> Floats:
+        """`clear_delays`, less the further ranges that are given."""
         if not self._in_layers(wanted).all():
             return np.empty((0, 2))
         row, taken = self._same_place(wanted)
         # Two ticks to spare, because the cover of a delayed trajectory is rounded anew.
-        bar_from = taken.start_s - wanted.end_s[row]
-        bar_until = taken.end_s - wanted.start_s[row]
+        bar_from = np.append(from_s, taken.start_s - wanted.end_s[row])
+        bar_until = np.append(until_s, taken.end_s - wanted.start_s[row])
         ahead = bar_until > 0
         bar_from = np.where(bar_from < 0, bar_from, np.maximum(bar_from - 2 * TICK_S, 0))[ahead]
         order = np.argsort(bar_from)
@@ -124,9 +196,21 @@ class Snapshot:
         ranges: Floats = np.column_stack([opens, closes])[opens <= closes]
         return ranges
 
-    def earliest_delay_s(self, wanted: Voxels, max_delay_s: float) -> float | None:
-        ranges = self.clear_delays(wanted, max_delay_s)
-        return float(ranges[0, 0]) if len(ranges) else None
+    def _bars(self, corridor: Corridors) -> tuple[Ints, Floats, Floats]:
+        """Rows of a volume, and a closed range of delays at which it meets some other volume."""
+        outlines, bounds = self._shapes
+        own, other = corridor.crossings(outlines, bounds, self.plane)
+        from_s = bounds[other, 2] - corridor.end_s[own]
+        return own, from_s, bounds[other, 3] - corridor.start_s[own]
+
+    @cached_property
+    def _shapes(self) -> tuple[Shapes, Floats]:
+        outlines = np.append(np.array(self.outlines, object), self.corridors.outlines(self.plane))
+        return outlines, np.vstack([self.volume_bounds, self.corridors.rows[:, :4]])
+
+    @cached_property
+    def _cells_only(self) -> "Snapshot":
+        return Snapshot(self.grid, self.scope, self.voxels)
 
     @cached_property
     def _by_cell(self) -> Voxels:

@@ -60,10 +60,14 @@ class Voxels:
 
     def merged(self) -> Self:
         """The same airspace in order of time, with intervals that meet made into one."""
-        runs: list[tuple[int, int, float, float]] = []
-        for voxel in sorted(zip(*(column.tolist() for column in self.columns), strict=True)):
-            if runs and runs[-1][:2] == voxel[:2] and voxel[2] <= runs[-1][3]:
-                runs[-1] = (*runs[-1][:3], max(runs[-1][3], voxel[3]))
-            else:
-                runs.append(voxel)
-        return self.of(sorted(runs, key=lambda run: run[2]))
+        if not len(self):
+            return self
+        # A run opens at a start that finds no interval open, and the count of those is a sum.
+        count = len(self)
+        cell, layer = np.tile(self.cell, 2), np.tile(self.layer, 2)
+        times_s = np.concatenate([self.start_s, self.end_s])
+        order = np.lexsort((times_s, layer, cell))
+        closes = np.flatnonzero(np.cumsum(np.where(order < count, 1, -1)) == 0)
+        first, last = order[np.append(0, closes[:-1] + 1)], order[closes]
+        runs = type(self)(cell[first], layer[first], times_s[first], times_s[last])
+        return runs[np.argsort(runs.start_s, kind="stable")]

@@ -1,0 +1,1 @@
+"""What all planners share for flights that hold corridors."""

@@ -1,0 +1,63 @@
+"""When a trajectory is clear, for a flight of either kind of hold: how planners judge a plan."""
+
+import math
+
+import numpy as np
+
+from app.airspace.arrays import Floats
+from app.airspace.corridor import CORNERS, MAX_LEGS, MAX_VERTICES, Pieces
+from app.airspace.cover import TICK_S, Margins
+from app.airspace.cutting import MOST_PIECES
+from app.airspace.snapshot import Snapshot
+from app.airspace.trajectory import Trajectory
+from app.planners.corridors.clearance import FROM, UNTIL, Clearance, bars_of
+
+
+def free_delays(
+    trajectory: Trajectory, margins: Margins, snapshot: Snapshot, most_s: float
+) -> Floats:
+    """The closed ranges of delay, from 0 up, at which the trajectory is clear: (n, 2)."""
+    if margins.tolerances is None:
+        return snapshot.free_delays(trajectory, margins, most_s)
+    if most_s < 0 or len(trajectory) - 1 > MAX_LEGS:
+        return np.empty((0, 2))
+    bars = corridor_bars(trajectory, margins, snapshot, most_s)
+    opens_s = np.maximum.accumulate(np.append(0, bars[:, UNTIL] + TICK_S))
+    closes_s = np.minimum(np.append(bars[:, FROM] - TICK_S / 10, most_s), most_s)
+    ranges: Floats = np.column_stack([opens_s, closes_s])[
+        (opens_s <= closes_s) & (opens_s < np.inf)
+    ]
+    return ranges
+
+
+def first_free_delay_s(
+    trajectory: Trajectory, margins: Margins, snapshot: Snapshot, most_s: float
+) -> float | None:
+    ranges = free_delays(trajectory, margins, snapshot, most_s)
+    return float(ranges[0, 0]) if len(ranges) else None
+
+
+def is_clear(trajectory: Trajectory, margins: Margins, snapshot: Snapshot) -> bool:
+    if margins.tolerances is None:
+        return snapshot.is_clear(trajectory, margins)
+    return first_free_delay_s(trajectory, margins, snapshot, 0) is not None
+
+
+def corridor_bars(
+    trajectory: Trajectory, margins: Margins, snapshot: Snapshot, most_s: float
+) -> Floats:
+    """The shared test's table of barred delays, for a whole flight cut as it will be reserved."""
+    clearance = Clearance.of(snapshot, margins)
+    if len(trajectory) * MOST_PIECES * CORNERS > MAX_VERTICES:
+        pieces, own = Pieces.of(trajectory, margins), clearance.own
+        wider = math.sqrt(2) if pieces.are_square else 1.0
+        own = own._replace(
+            radius_m=wider * own.radius_m,
+            still_radius_m=wider * own.still_radius_m,
+            known_m=own.known_m - (wider - 1) * own.radius_m,
+            coarseness=pieces.coarseness,
+        )
+        clearance = clearance._replace(own=own)
+    xy = snapshot.plane.project(trajectory.lat, trajectory.lng)
+    rows = np.column_stack([xy, trajectory.alt_m, trajectory.time_s])
+    return bars_of(clearance, rows, 0.0, float(most_s))
