@@ -183,7 +183,8 @@ class Pieces:
         shares, coarseness = np.empty(MOST_PIECES + 1), 1.0
         while True:
             cuts = [
-                shares[: cut_leg(*leg, margins.hold_s, coarseness, shares)].copy() for leg in legs
+                shares[: cut_leg(span_s, climb_m, moves, margins.hold_s, coarseness, shares)].copy()
+                for span_s, climb_m, moves in legs
             ]
             if sum(map(len, cuts)) <= most:
                 break

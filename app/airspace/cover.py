@@ -103,7 +103,7 @@ def cover_of_pieces(
 ) -> Voxels:
     """The cells within reach of each piece of a trajectory, over that piece's altitudes and times.
 
-    The pieces meet at `marks_s`. A row of `bounds` is a lower and upper altitude, a start and an end.
+    The pieces meet at `marks_s`. A row of `bounds` is a lower and upper altitude, start and end.
     """
     path = trajectory.subdivided(LONGEST_LEG_M)
     leg, cell, enter, leave = _passes(path, grid, reach_m)

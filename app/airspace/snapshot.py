@@ -140,7 +140,7 @@ class Snapshot:
         return not len(self.blocked_times_s(trajectory, margins))
 
     def blocked_times_s(self, trajectory: Trajectory, margins: Margins) -> Floats:
-        """The spans of its own time in which the trajectory is not clear, by their starts: (n, 2)."""
+        """The spans of its own time in which the trajectory is not clear, in order: (n, 2)."""
         if margins.tolerances is None:
             voxels = cover(trajectory, self.grid, margins)
             closed = voxels[self.clashes(voxels)]

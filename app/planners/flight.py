@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Protocol
 
-from app.airspace.altitudes import AltitudeRange
+from app.airspace.altitudes import AltitudeRange, Terrain
 from app.airspace.cover import Margins
 from app.airspace.geodesy import Point
 from app.airspace.route import Waypoint
@@ -71,7 +71,8 @@ class Tuning:
 class Flight:
     """A trip to plan. Altitudes are above the ellipsoid, and the ends may lie below the range.
 
-    With `route`, the operator has chosen the waypoints, and only the departure may move.
+    With `route`, the operator has chosen the waypoints, and only the departure may move. `ground`
+    is the terrain under a flight whose altitudes are not measured from it.
     """
 
     origin: Point
@@ -93,16 +94,23 @@ class Flight:
     max_flight_time_s: float | None = None
     required_arrival_s: float | None = None
     max_arrival_delay_s: float = 0.0
+    ground: Terrain | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """`planner` made the trajectory, and `reason` says why that one ran, if not by request."""
+    """`planner` made the trajectory, and `reason` says why that one ran, if not by request.
+
+    `found_by` names the part of that planner which found it, and `solver_ran` says whether CP-SAT
+    had a model to solve. Only the CP-SAT planner gives them.
+    """
 
     trajectory: Trajectory
     planner: str
     optimal: bool = False
     reason: str | None = None
+    found_by: str | None = None
+    solver_ran: bool | None = None
 
 
 class Failure(StrEnum):

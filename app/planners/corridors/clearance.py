@@ -1,7 +1,7 @@
 """The one compiled test of a corridor against a snapshot, which every planner uses.
 
 It cuts a leg just as a reservation does, and finds the delays at which one of those volumes would
-meet a prism. It agrees with admission, except that it keeps a few centimetres and milliseconds
+meet a solid. It agrees with admission, except that it keeps a few centimetres and milliseconds
 further off, to allow for rounding and for the difference between two planes.
 
 A row is a point of a flight on the snapshot's plane: x, y, altitude and time.
@@ -21,7 +21,7 @@ from app.airspace.geodesy import EARTH_RADIUS_M
 from app.airspace.grid import LONGEST_EDGE_RATIO
 from app.airspace.snapshot import Snapshot
 from app.planners.compiled import compiled
-from app.planners.corridors.prisms import (
+from app.planners.corridors.solids import (
     BLOCK,
     EAST,
     END,
@@ -33,13 +33,13 @@ from app.planners.corridors.prisms import (
     UPPER,
     WEST,
     Kind,
-    Prisms,
+    Solids,
 )
 
 SPARE_M, SPARE_UP_M, SPARE_S = 0.05, 0.01, 4 * TICK_S
-# The columns of a table of bars: a closed range of delays that is not free, and the kind of prism.
+# The columns of a table of bars: a closed range of delays that is not free, and the kind of solid.
 FROM, UNTIL, CAUSE = range(3)
-# Stands among the kinds of prism for airspace that was not read.
+# Stands among the kinds of solid for airspace that was not read.
 UNKNOWN = len(Kind)
 _CELL = int(Kind.CELL)
 _CELL_REACH = OCTAGON_REACH * SCALE_ALLOWANCE
@@ -102,12 +102,12 @@ class Clearance(NamedTuple):
             float(scope.start_s),
             float(scope.end_s),
         )
-        return cls(*Prisms.of(snapshot), np.ascontiguousarray(scope.path_xy), own)
+        return cls(*Solids.of(snapshot), np.ascontiguousarray(scope.path_xy), own)
 
     @classmethod
     def none(cls) -> Self:
         """A stand-in for compiled code that serves whole cells too."""
-        return cls(*Prisms.none(), np.empty((0, 2)), Own._make([0.0] * len(Own._fields)))
+        return cls(*Solids.none(), np.empty((0, 2)), Own._make([0.0] * len(Own._fields)))
 
 
 @compiled
@@ -269,7 +269,7 @@ def _may_meet(
     box: tuple[float, float, float, float],
     line: tuple[float, float, float, float, float, float],
 ) -> bool:
-    """A quick look at the bounds of a prism, or of a block of them."""
+    """A quick look at the bounds of a solid, or of a block of them."""
     lower_m, upper_m, start_s, end_s = box
     if table[row, LOWER] > upper_m or table[row, UPPER] < lower_m:
         return False
@@ -315,7 +315,7 @@ def _gap_m(path: Floats, leg: int, x: float, y: float) -> float:
 
 @compiled
 def _add(bars: Floats, count: int, from_s: float, until_s: float, cause: float) -> int:
-    """Neighbouring prisms mostly bar neighbouring delays, so a bar joins the last if it can."""
+    """Neighbouring solids mostly bar neighbouring delays, so a bar joins the last if it can."""
     last = count - 1
     if count and from_s <= bars[last, UNTIL] and bars[last, FROM] <= until_s:
         if until_s - from_s > bars[last, UNTIL] - bars[last, FROM]:

@@ -16,11 +16,13 @@ _POSITION_TOLERANCE_M = 0.25
 _ALTITUDE_TOLERANCE_M = 0.05
 _TIME_TOLERANCE_S = 0.005
 _GROUND_TOLERANCE_M = 1.0
+# Terrain models may show roofs and treetops, so a pad can lie this far under them.
+_MOST_MODEL_ERROR_M = 30.0
 
 
 def breach(flight: Flight, trajectory: Trajectory) -> str | None:
     """The first way in which the trajectory fails its flight, as a clause, or None."""
-    checks = (_ends, _times, _performance, _limits, _altitudes)
+    checks = (_ends, _times, _performance, _limits, _altitudes, _ground)
     return next((fault for check in checks for fault in check(flight, trajectory)), None)
 
 
@@ -45,6 +47,19 @@ def sharpest_turn_deg(trajectory: Trajectory) -> float:
     moving = lengths_m > _POSITION_TOLERANCE_M
     turns_deg = np.abs((out_deg[moving][1:] - back_deg[moving][:-1]) % 360 - 180)
     return float(turns_deg.max(initial=0))
+
+
+def ground_strike(flight: Flight, trajectory: Trajectory) -> Point | None:
+    """Where the trajectory first goes under the terrain, if any is known."""
+    terrain = flight.altitudes.terrain or flight.ground
+    if terrain is None:
+        return None
+    path = trajectory.subdivided(terrain.step_m / 2)
+    depth_m = terrain.ground_m(path.lat, path.lng)[0] - path.alt_m
+    # An end a little under the terrain model shows how far off the model is.
+    model_error_m = min(np.fmax.reduce([depth_m[0], depth_m[-1], 0]), _MOST_MODEL_ERROR_M)
+    under = np.flatnonzero(depth_m > model_error_m + _GROUND_TOLERANCE_M)
+    return path.point(int(under[0])) if len(under) else None
 
 
 def _same_place(a: Point, b: Point) -> bool:
@@ -111,12 +126,6 @@ def _altitudes(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
     floor_m, ceiling_m = flight.altitudes.limits_m(path.lat, path.lng)
     if not (path.alt_m <= ceiling_m + _ALTITUDE_TOLERANCE_M).all():
         yield "it flies above altitude_range_m, or over unknown ground"
-    if terrain is not None:
-        lowest_ground_m, _ = terrain.ground_m(path.lat, path.lng)
-        # An end that the operator put under the terrain model shows how far off the model is.
-        depth_m = lowest_ground_m - path.alt_m
-        if (depth_m > max(depth_m[0], depth_m[-1], 0) + _GROUND_TOLERANCE_M).any():
-            yield "it flies into the ground"
     # Below the floor a flight may only be on its way from or to a point that the operator gave.
     low = path.alt_m < floor_m - _ALTITUDE_TOLERANCE_M
     if low.any() and not flight.route:
@@ -124,6 +133,11 @@ def _altitudes(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
         for spell in np.split(np.arange(len(low)), np.flatnonzero(np.diff(low)) + 1):
             if low[spell[0]] and not _reaches_any(path, spell.tolist(), given):
                 yield "it flies below altitude_range_m"
+
+
+def _ground(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
+    if place := ground_strike(flight, trajectory):
+        yield f"it flies into the ground at {place.lat:.5f}, {place.lng:.5f}"
 
 
 def _reaches_any(path: Trajectory, indices: list[int], points: tuple[Point, ...]) -> bool:

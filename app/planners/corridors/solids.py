@@ -1,4 +1,4 @@
-"""A snapshot as convex prisms on its plane: other corridors, whole cells, and zones in triangles."""
+"""A snapshot as convex solids on its plane: other corridors, cells, and zones in triangles."""
 
 from enum import IntEnum
 from typing import NamedTuple, Self
@@ -13,7 +13,7 @@ from app.airspace.cover import TICK_S
 from app.airspace.grid import cell_boundaries
 from app.airspace.snapshot import Snapshot
 
-# The columns of a table of prisms. A block's row has the first eight, for all its prisms.
+# The columns of a table of solids. A block's row has the first eight, for all its solids.
 LOWER, UPPER, START, END, WEST, EAST, SOUTH, NORTH, KIND = range(9)
 # Neighbouring rows are near in space and time, so one look rules out this many at once.
 BLOCK = 8
@@ -25,15 +25,15 @@ class Kind(IntEnum):
     VOLUME = 2
 
 
-class Prisms(NamedTuple):
-    """`rings` has shape (prisms, corners, 2), anticlockwise; a short ring repeats its last corner."""
+class Solids(NamedTuple):
+    """`rings` has shape (solids, corners, 2), anticlockwise; a short ring repeats a corner."""
 
     table: Floats
     rings: Floats
     blocks: Floats
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> "Prisms":
+    def of(cls, snapshot: Snapshot) -> "Solids":
         """Made once for each snapshot."""
         if snapshot not in _MADE:
             corridors = snapshot.corridors
@@ -67,7 +67,7 @@ class Prisms(NamedTuple):
         return cls(table, rings, blocks)
 
 
-_MADE: WeakKeyDictionary[Snapshot, Prisms] = WeakKeyDictionary()
+_MADE: WeakKeyDictionary[Snapshot, Solids] = WeakKeyDictionary()
 
 
 def triangles_of(shapes: Shapes) -> tuple[Ints, Floats]:
