@@ -52,12 +52,16 @@ class SpeedType(IntEnum):
     DESCENT = 3
 
 
-# Cameras, gimbals, servos, payloads, markers, fences, and conditions that delay only those.
-PATH_NEUTRAL = {
-    *(80, 112, 114, 115, 181, 182, 183, 184, 187, 188, 189, 191, 207, 211, 215, 216, 223, 260),
-    *(*range(195, 207), 214, 220, *range(521, 535), 600, 1000, 1001, *range(2000, 2011)),
-    *(*range(2500, 2512), 4501, *range(5000, 5006), 5100, 42600),
+# Cameras, gimbals, the heading, servos, payloads, and conditions that delay only those.
+PAYLOAD_COMMANDS = {
+    *(80, 112, 114, 115, 181, 182, 183, 184, 187, 211, 215, 216, 260, *range(195, 199)),
+    *(*range(200, 207), 214, 220, *range(521, 535), 1000, 1001, *range(2000, 2011)),
+    *(*range(2500, 2512), 42600),
 }
+# Labels, and the starts of other ways to land.
+MARKERS = {188, 189, 191, 600}
+# With the engine's, a gate's and the fences' commands.
+PATH_NEUTRAL = PAYLOAD_COMMANDS | MARKERS | {199, 207, 223, 4501, *range(5000, 5006), 5100}
 # Follow, orbit, arc, guided and scripted flight, mode changes: the path is not in the file.
 PATH_UNKNOWN = {
     *(23, 24, 25, 30, *range(32, 37), 81, 83, 92, 176, 186, 190, 192, 213, 252, 262),
