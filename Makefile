@@ -34,9 +34,9 @@ install: .venv/compiled
 	@touch $@
 
 # Numba's cache misses a change to a loop that another file calls, so any change starts it afresh.
-.venv/compiled: .venv/installed $(shell find app/planners -name '*.py')
+.venv/compiled: .venv/installed $(shell find app/planners -name '*.py') app/airspace/cutting.py
 	@echo "Compiling the planners"
-	@find app/planners -name '*.nb[ic]' -delete
+	@find app -name '*.nb[ic]' -delete
 	@$(BIN)/python -c "from app.services.planning.calls import warm_up; warm_up()"
 	@touch $@
 
