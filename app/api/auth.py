@@ -1,15 +1,16 @@
 """OAuth2 bearer tokens: RS256 JWTs, checked against a public key or a JWKS."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import jwt
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 from cryptography.hazmat.primitives.serialization import load_pem_public_key
-from starlette.concurrency import run_in_threadpool
 
+from app.api.signing_keys import SigningKeys
 from app.services.callers import Caller
-from app.services.errors import Unauthenticated, Unavailable
+from app.services.errors import Unauthenticated
 from app.services.settings import Settings
 from app.store.errors import SetupFailed
 
@@ -24,7 +25,15 @@ class Authenticator:
         self._settings = settings
         self._keys = _public_keys(settings)
         url = settings.auth_jwks_url
-        self._jwks = jwt.PyJWKClient(url, timeout=5) if url else None
+        self._jwks = SigningKeys(url) if url else None
+
+    def start(self) -> None:
+        if self._jwks:
+            self._jwks.start()
+
+    def close(self) -> None:
+        if self._jwks:
+            self._jwks.close()
 
     async def identify(self, token: str | None) -> Caller:
         if not self._settings.authenticates:
@@ -33,8 +42,6 @@ class Authenticator:
             raise Unauthenticated("missing_token", "Send a token: Authorization: Bearer <JWT>.")
         try:
             claims = await self._claims(token)
-        except jwt.PyJWKClientConnectionError as error:
-            raise Unavailable("keys_unavailable", "The signing keys cannot be fetched.") from error
         except jwt.PyJWTError as error:
             raise Unauthenticated("invalid_token", f"The token is not valid: {error}.") from error
         if not _SUBJECT.fullmatch(claims["sub"]):
@@ -44,17 +51,25 @@ class Authenticator:
         return Caller(claims["sub"], frozenset(map(str, scopes)), float(claims["exp"]))
 
     async def _claims(self, token: str) -> dict[str, Any]:
-        for key in self._keys:
-            try:
-                return self._decode(token, key)
-            except jwt.InvalidSignatureError:
-                continue
-        if self._jwks is None:
+        claims = self._verified(token)
+        if claims is None and self._jwks:
+            await self._jwks.refresh()
+            claims = self._verified(token)
+        if claims is None:
             raise jwt.InvalidSignatureError("Signature verification failed")
-        published = await run_in_threadpool(self._jwks.get_signing_key_from_jwt, token)
-        return self._decode(token, published)
+        return claims
 
-    def _decode(self, token: str, key: RSAPublicKey | jwt.PyJWK) -> dict[str, Any]:
+    def _verified(self, token: str) -> dict[str, Any] | None:
+        """None when no key that we know has signed it."""
+        keys = self._keys
+        if self._jwks:
+            keys = keys + self._jwks.known(jwt.get_unverified_header(token).get("kid"))
+        for key in keys:
+            with suppress(jwt.InvalidSignatureError):
+                return self._decode(token, key)
+        return None
+
+    def _decode(self, token: str, key: RSAPublicKey) -> dict[str, Any]:
         return jwt.decode(
             token,
             key,

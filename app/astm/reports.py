@@ -2,9 +2,11 @@
 
 import logging
 
+import orjson
 from pydantic import BaseModel
 from uas_standards.astm.f3548.v21.constants import Scope
 
+from app.astm.exchange_log import without_tokens
 from app.astm.routing import Call
 from app.astm.wire import Text, decode, parse
 from app.formats.volume4d import Json, Time
@@ -30,7 +32,8 @@ class _Report(BaseModel):
 def take_report(store: Store, call: Call) -> Json:
     document = decode(call.body)
     url = parse(_Report, document).exchange.url
+    kept = decode(without_tokens(orjson.dumps(document["exchange"])))
     with store.transaction() as tx:
-        report_id = exchange_reports.add(tx, call.caller.operator, document["exchange"])
+        report_id = exchange_reports.add(tx, call.caller.operator, kept)
     log.warning("%s reports a problem with %r (report %s)", call.caller.operator, url, report_id)
     return {"report_id": str(report_id), "exchange": document["exchange"]}

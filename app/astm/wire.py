@@ -1,5 +1,6 @@
 """F3548's messages, and the two kinds of entity that they are about."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import quote, urlsplit
@@ -11,6 +12,7 @@ from uas_standards.astm.f3548.v21.api import OPERATIONS, OperationID
 from uas_standards.astm.f3548.v21.constants import Scope
 
 from app.airspace.conflicts import HolderKind
+from app.airspace.geodesy import Point
 from app.airspace.instants import ALWAYS_S, FOREVER_S, from_rfc3339
 from app.airspace.volumes import HIGHEST_M
 from app.formats.volume4d import Json, Time, Volume4D, time_json
@@ -20,6 +22,7 @@ M = TypeVar("M", bound=BaseModel)
 
 # What InterUSS's DSS shows in place of another manager's OVN.
 HIDDEN_OVN = "Available from USS"
+NO_SUBSCRIPTION = UUID("00000000-0000-4000-8000-000000000000")
 NO_FLOOR_M = -8_000.0
 # A range that is a single value is given this much width, in metres or in seconds.
 _HAIR = 1e-3
@@ -138,7 +141,42 @@ def altitude_json(value_m: float) -> Json:
     return {"value": value_m, "reference": "W84", "units": "M"}
 
 
-OpenVolume4D = Annotated[Volume4D, BeforeValidator(_closed)]
+def telemetry_json(
+    point: Point, measured_s: float, speed_mps: float | None, track_deg: float | None
+) -> Json:
+    telemetry = {
+        "time_measured": time_json(measured_s),
+        "position": {
+            "latitude": point.lat,
+            "longitude": point.lng,
+            "altitude": altitude_json(point.alt_m),
+            "accuracy_h": "HAUnknown",
+            "accuracy_v": "VAUnknown",
+            "extrapolated": False,
+        },
+    }
+    if speed_mps is not None:
+        # Left out, the direction would be read as north. 360 means unknown.
+        track = 360 if track_deg is None else track_deg
+        telemetry["velocity"] = {
+            "speed": speed_mps,
+            "units_speed": "MetersPerSecond",
+            "track": track,
+        }
+    return telemetry
+
+
+def _since_1970(given: Any) -> Any:
+    """F3548 allows earlier times, which are as good as "since always"."""
+    for name, first_s in (("time_start", ALWAYS_S), ("time_end", ALWAYS_S + _HAIR)):
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            if from_rfc3339(given[name]["value"]) < ALWAYS_S:
+                given = given | {name: given[name] | {"value": time_json(first_s)["value"]}}
+    return given
+
+
+WireVolume4D = Annotated[Volume4D, BeforeValidator(_since_1970)]
+OpenVolume4D = Annotated[WireVolume4D, BeforeValidator(_closed)]
 Text = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Int32 = Annotated[int, Field(strict=True, ge=-(2**31), lt=2**31)]
 DssState = Literal["Accepted", "Activated", "Nonconforming", "Contingent"]

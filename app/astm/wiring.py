@@ -4,6 +4,7 @@ from functools import partial
 
 from fastapi import FastAPI
 
+from app.astm import exchange_log
 from app.astm.dss.registry import Registry
 from app.astm.dss.routes import install_dss, remove_expired
 from app.astm.federation.connection import DssConnection
@@ -32,7 +33,7 @@ def connect(settings: Settings, store: Store) -> DssConnection | None:
 def install(app: FastAPI, core: Core, link: DssConnection | None) -> None:
     settings = AstmSettings()
     if link:
-        install_uss(app, core.store, core.grid)
+        install_uss(app, core.store, core.grid, link.log)
         reconcile = partial(core.admission.reconcile, _ABANDONED_TIMEOUTS * settings.dss_timeout_s)
         core.background.insert(0, link)
         core.background.append(Periodic("reconciling with the DSS", _CATCH_UP_PAUSE_S, reconcile))
@@ -47,14 +48,16 @@ def install(app: FastAPI, core: Core, link: DssConnection | None) -> None:
     if settings.interuss_test_interfaces:
         install_test_interfaces(app, core)
     # These run without a DSS too: what peers once told us must still be forgotten.
-    chores = partial(do_chores, core, link is not None)
+    chores = partial(do_chores, core, link is not None, settings)
     core.background.append(Periodic("F3548 chores", _CHORES_PAUSE_S, chores))
 
 
-def do_chores(core: Core, linked: bool) -> None:
+def do_chores(core: Core, linked: bool, settings: AstmSettings | None = None) -> None:
+    peer_hours = (settings or AstmSettings()).peer_data_retention_hours
     Neighbours(core.store, core.grid).forget_old()
+    exchange_log.forget_old(core.store, peer_hours, core.settings.retention_days, core.clock())
     with core.store.transaction() as tx:
-        exchange_reports.remove_old(tx)
+        exchange_reports.remove_old(tx, peer_hours)
         if linked:
             # Such as intents that were accepted or ended while no DSS was configured.
             pending.doubt(tx, publications.intents_out_of_step(tx))

@@ -1,5 +1,6 @@
 """Commands that run the service."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from app.services.settings import Settings
 
 commands = typer.Typer()
+_NOT_ON_WINDOWS = "the server and its database commands need Linux or macOS: use WSL or the image"
 DataDir = Annotated[
     Path | None,
     typer.Option(help="The private database's folder, unless HEXLANE_DATABASE_URL is set."),
@@ -22,6 +24,9 @@ DataDir = Annotated[
 @contextmanager
 def configured(data_dir: Path | None) -> Iterator["Settings"]:
     """The settings; a failure to set up, here or in the block, becomes one line and exit code 1."""
+    if sys.platform == "win32":
+        typer.echo(f"hexlane: {_NOT_ON_WINDOWS}", err=True)
+        raise typer.Exit(1)
     from app.server.serve import read_settings
     from app.services.settings import Settings
 
@@ -41,19 +46,20 @@ def serve(
     workers: Annotated[int, typer.Option(min=1, max=64)] = 1,
 ) -> None:
     """Migrate the database and serve."""
-    from app.server import serve as server
-
     with configured(data_dir) as settings:
+        from app.server import serve as server
+
         server.serve(settings, host, port, workers)
 
 
 @commands.command()
 def migrate(data_dir: DataDir = None) -> None:
     """Bring the database to this release's schema, without serving."""
-    from app.server.serve import migrated_database
+    with configured(data_dir) as settings:
+        from app.server.serve import migrated_database
 
-    with configured(data_dir) as settings, migrated_database(settings):
-        typer.echo("The database is up to date.")
+        with migrated_database(settings):
+            typer.echo("The database is up to date.")
 
 
 @commands.command()

@@ -16,10 +16,11 @@ _FAULTS_FOUND = 3
 
 
 @contextmanager
-def _database(data_dir: Path | None, may_be_new: bool = False) -> Iterator[str]:
-    from app.store.postgres.cluster import Cluster, exists, running_url
-
+def database(data_dir: Path | None, may_be_new: bool = False) -> Iterator[str]:
+    """The URL of the configured database, or of a data folder's, which is started if need be."""
     with configured(data_dir) as settings:
+        from app.store.postgres.cluster import Cluster, exists, running_url
+
         folder = settings.data_dir
         try:
             if url := settings.database_url or running_url(folder):
@@ -39,7 +40,7 @@ def audit(data_dir: DataDir = None) -> None:
     from app.services import upkeep
     from app.store.database import Store
 
-    with _database(data_dir) as url, closing(Store(url)) as store:
+    with database(data_dir) as url, closing(Store(url)) as store:
         found = upkeep.audit(store, time.time())
     for fault in found.faults:
         typer.echo(fault)
@@ -52,7 +53,7 @@ def backup(file: Path, data_dir: DataDir = None) -> None:
     """Write a consistent copy of the database to a file."""
     from app.store.postgres.backup import back_up
 
-    with _database(data_dir) as url:
+    with database(data_dir) as url:
         back_up(url, file)
     typer.echo(f"Wrote {file}")
 
@@ -64,6 +65,6 @@ def restore(
     """Load a backup into a new database or data folder."""
     from app.store.postgres import backup as archives
 
-    with _database(data_dir, may_be_new=True) as url:
+    with database(data_dir, may_be_new=True) as url:
         archives.restore(url, file)
     typer.echo(f"Restored {file}")

@@ -47,6 +47,7 @@ def uss_node(new_database, authority, private_key, planners, relay):
 @pytest.fixture
 def uss(uss_node, dss, relay):
     """An empty Hexlane, which reaches `dss` through `relay` and delivers its outbox."""
+    uss_node.connection.log.flush()
     wipe(uss_node.database_url)
     relay.meddle = None
     relay.requests.clear()

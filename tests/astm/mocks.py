@@ -5,7 +5,7 @@ import json
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlsplit
 from uuid import uuid4
 
 import httpx
@@ -88,6 +88,19 @@ class Authority(Site):
 
     def headers(self, subject, *scopes, **claims):
         return {"Authorization": f"Bearer {self.sign(subject, ' '.join(scopes), **claims)}"}
+
+
+class DummyAuthority(Authority):
+    """Answers as InterUSS's dummy-oauth does: only to GET, and without `expires_in`."""
+
+    def answer(self, request):
+        query = dict(parse_qsl(urlsplit(request.path).query, keep_blank_values=True))
+        if request.command != "GET":
+            return 404, b"404 page not found"
+        if not {"scope", "intended_audience"} <= query.keys():
+            return 400, {"message": "A query parameter is missing"}
+        claims = {"aud": query["intended_audience"], "exp": int(time.time()) + 3600}
+        return 200, {"access_token": self.sign(query["sub"], query["scope"], **claims)}
 
 
 class Relay(Site):

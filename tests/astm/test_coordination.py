@@ -82,7 +82,9 @@ def test_no_lock_or_transaction_is_held_while_the_dss_is_asked(uss, relay):
         return forward()
 
     relay.meddle = look
-    uss.become(expect(uss.http.post(INTENTS, json=trip()), 201), "Ended")
+    # The log is written by another thread. Held up like this, it must not hold up the filing.
+    with uss.connection.log._flushing:
+        uss.become(expect(uss.http.post(INTENTS, json=trip()), 201), "Ended")
     assert held and not any(held)
 
 

@@ -209,3 +209,22 @@ def test_a_report_is_kept_and_given_an_id(request, authority, service):
     reply = node.http.post(f"/{service}/v1/reports", json={"exchange": exchange}, headers=headers)
     assert expect(reply, 201)["exchange"] == exchange
     assert node.count(f"exchange_reports WHERE id = '{reply.json()['report_id']}'") == 1
+
+
+def test_what_interuss_s_dss_tolerates_is_tolerated(one):
+    long_ago = HERE | {
+        name: {"value": f"1969-12-31T{hour}:00:00Z", "format": "RFC3339"}
+        for name, hour in (("time_start", 15), ("time_end", 16))
+    }
+    assert one.put(extents=[long_ago, area(moved(MIDWAY, 0, 50_000))])["version"] == 1
+    status = one.call("PUT", "uss_availability/one", availability="normal")["status"]
+    assert status["availability"] == "Normal"
+
+
+def test_a_renewed_subscription_may_begin_five_minutes_after_its_intent(one):
+    subscription = one.subscribe()["subscription"]
+    one.put(subscription_id=subscription["id"])
+    path = f"{SUBSCRIPTIONS}/{subscription['id']}/{subscription['version']}"
+    body = {"uss_base_url": URL, "notify_for_operational_intents": True}
+    one.call("PUT", path, 400, extents=area(from_s=-3600 + 301), **body)
+    one.call("PUT", path, 200, extents=area(from_s=-3600 + 299), **body)

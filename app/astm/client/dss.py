@@ -6,10 +6,13 @@ from uuid import UUID
 
 import httpx
 import orjson
+from pydantic import BaseModel
+from uas_standards.astm.f3548.v21.api import OperationID
 
 from app.airspace.volumes import Volume
 from app.astm.client.tokens import Tokens
-from app.astm.wire import KINDS, Kind, M, Reference, Subscriber, decode, endpoint, parse
+from app.astm.exchange_log import ExchangeLog, note_answer
+from app.astm.wire import KINDS, Kind, M, Reference, Subscriber, Text, decode, endpoint, parse
 from app.formats.volume4d import Json, volume_json
 from app.services.errors import Malformed, Unavailable
 
@@ -33,8 +36,15 @@ class Change:
     subscribers: list[Subscriber]
 
 
+class _Status(BaseModel):
+    availability: Text
+
+
 class DssClient:
-    def __init__(self, url: str, http: httpx.Client, tokens: Tokens) -> None:
+    def __init__(
+        self, url: str, http: httpx.Client, tokens: Tokens, log: ExchangeLog | None = None
+    ) -> None:
+        self._log = log or ExchangeLog()
         self._url, self._http, self._tokens = url, http, tokens
         self._audience = urlsplit(url).hostname or ""
 
@@ -81,6 +91,25 @@ class DssClient:
             raise WrongOvn
         return _change(kind, answer)
 
+    def availability(self, uss: str, scope: str, change: Json | None = None) -> tuple[str, str]:
+        """Its availability and the version of that, after the change if there is one."""
+        operation = OperationID.SetUssAvailability if change else OperationID.GetUssAvailability
+        _, answer = self._call(endpoint(operation, uss_id=uss), scope, change)
+        availability = _read(_Status, answer.get("status")).availability
+        return availability or "Unknown", str(answer.get("version") or "")
+
+    def _send(
+        self, method: str, url: str, content: bytes | None, headers: dict[str, str]
+    ) -> httpx.Response:
+        with self._log.sending(method, url, content) as exchange:
+            try:
+                reply = self._http.request(method, url, content=content, headers=headers)
+            except httpx.HTTPError as error:
+                detail = f"The DSS cannot be reached ({type(error).__name__})."
+                raise Unavailable("dss_unavailable", detail) from error
+            note_answer(exchange, reply.status_code, reply.content)
+        return reply
+
     def _call(
         self, target: tuple[str, str], scope: str, body: Json | None, *foreseen: int
     ) -> tuple[int, Json]:
@@ -89,13 +118,7 @@ class DssClient:
         for renew in (False, True):
             headers = self._tokens.headers(self._audience, scope, renew)
             headers["Content-Type"] = "application/json"
-            try:
-                reply = self._http.request(
-                    method, self._url + path, content=content, headers=headers
-                )
-            except httpx.HTTPError as error:
-                detail = f"The DSS cannot be reached ({type(error).__name__})."
-                raise Unavailable("dss_unavailable", detail) from error
+            reply = self._send(method, self._url + path, content, headers)
             if reply.status_code != 401:
                 break
         if reply.status_code >= 500 or reply.status_code == 429:
@@ -133,5 +156,7 @@ def _unreadable(cause: str) -> Unavailable:
 
 
 def _refused(status: int, answer: Json) -> Unavailable:
+    if status == 412:
+        return Unavailable("marked_down", "The DSS takes no flights from a USS marked Down.")
     message = str(answer.get("message", ""))[:_LONGEST_QUOTE]
     return Unavailable("dss_refused", f"The DSS answered {status}: {message}")

@@ -15,6 +15,7 @@ import httpx
 import orjson
 
 from app.astm.client.tokens import Tokens
+from app.astm.exchange_log import ExchangeLog, note_answer
 from app.astm.wire import check_base_url
 from app.formats.volume4d import Json
 from app.services.limits import MAX_BODY_BYTES
@@ -46,9 +47,14 @@ class PeerClient:
     """With `allowed_hosts`, calls those alone, wherever they are, and also by plain HTTP."""
 
     def __init__(
-        self, tokens: Tokens, tls: ssl.SSLContext, allowed_hosts: frozenset[str], timeout_s: float
+        self,
+        tokens: Tokens,
+        tls: ssl.SSLContext,
+        allowed_hosts: frozenset[str],
+        timeout_s: float,
+        log: ExchangeLog | None = None,
     ) -> None:
-        self._tokens, self._tls = tokens, tls
+        self._tokens, self._tls, self._log = tokens, tls, log or ExchangeLog()
         self._allowed_hosts, self._timeout_s = allowed_hosts, timeout_s
         self._resting: dict[str, float] = {}
 
@@ -57,25 +63,31 @@ class PeerClient:
     ) -> tuple[int, bytes]:
         """The status and the body. Raises Unreachable, or Unavailable for want of a token."""
         method, path = target
+        content = orjson.dumps(body) if body else None
+        for renew in (False, True):
+            with self._log.sending(method, base_url.rstrip("/") + path, content) as exchange:
+                status, answer = self._attempt(base_url, target, scope, content, renew)
+                note_answer(exchange, status, answer)
+            if status != 401:
+                break
+        return status, answer
+
+    def _attempt(
+        self, base_url: str, target: tuple[str, str], scope: str, content: bytes | None, renew: bool
+    ) -> tuple[int, bytes]:
+        method, path = target
         url = self._permitted(base_url, path)
         if time.monotonic() < self._resting.get(base_url, 0):
             raise Unreachable("did not answer in time")
         addresses = self._addresses(url)
-        content = orjson.dumps(body) if body else None
-        for renew in (False, True):
-            headers = self._tokens.headers(url.host, scope, renew)
-            try:
-                status, answer = asyncio.run(
-                    self._exchange(method, url, addresses, headers, content)
-                )
-            except TimeoutError as error:
-                self._rest(base_url)
-                raise Unreachable("did not answer in time") from error
-            except httpx.HTTPError as error:
-                raise Unreachable(f"cannot be reached ({type(error).__name__})") from error
-            if status != 401:
-                break
-        return status, answer
+        headers = self._tokens.headers(url.host, scope, renew)
+        try:
+            return asyncio.run(self._exchange(method, url, addresses, headers, content))
+        except TimeoutError as error:
+            self._rest(base_url)
+            raise Unreachable("did not answer in time") from error
+        except httpx.HTTPError as error:
+            raise Unreachable(f"cannot be reached ({type(error).__name__})") from error
 
     def _permitted(self, base_url: str, path: str) -> httpx.URL:
         try:

@@ -1,8 +1,8 @@
 """Whether a USS is up, as an arbitrator has declared."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field
 
 from app.astm.dss.registry import Registry, new_ovn
 from app.astm.routing import Call, Clash
@@ -16,9 +16,14 @@ class _Path(BaseModel):
     uss_id: Text = Field(max_length=255)
 
 
+def _capitalised(given: object) -> object:
+    return given.capitalize() if isinstance(given, str) else given
+
+
 class _Put(BaseModel):
     old_version: str = ""
-    availability: Literal["Unknown", "Normal", "Down"]
+    # InterUSS's DSS takes any letter case, and its clients rely on that.
+    availability: Annotated[Literal["Unknown", "Normal", "Down"], BeforeValidator(_capitalised)]
 
 
 def get(registry: Registry, call: Call) -> Json:

@@ -19,8 +19,17 @@ from app.astm.dss.registry import (
     to_replace,
 )
 from app.astm.routing import Call, Clash
-from app.astm.wire import CONFORMANCE_SCOPE, CONSTRAINT, INTENT, KINDS, DssState, Kind, Text
-from app.formats.volume4d import Json, Volume4D
+from app.astm.wire import (
+    CONFORMANCE_SCOPE,
+    CONSTRAINT,
+    INTENT,
+    KINDS,
+    DssState,
+    Kind,
+    Text,
+    WireVolume4D,
+)
+from app.formats.volume4d import Json
 from app.services.errors import Malformed
 from app.services.limits import MAX_VOLUMES
 from app.store.database import Transaction
@@ -29,7 +38,7 @@ from app.store.f3548.dss import SUBSCRIPTION, Entry, Extent
 
 
 class _Put(BaseModel):
-    extents: list[Volume4D] = Field(min_length=1, max_length=2 * MAX_VOLUMES)
+    extents: list[WireVolume4D] = Field(min_length=1, max_length=2 * MAX_VOLUMES)
     uss_base_url: Text
 
 

@@ -9,7 +9,7 @@ from uuid import UUID
 from pydantic import BaseModel
 
 from app.astm.routing import Call, Clash
-from app.astm.wire import HIDDEN_OVN, INTENT, OpenVolume4D, check_scheme
+from app.astm.wire import HIDDEN_OVN, INTENT, NO_SUBSCRIPTION, OpenVolume4D, check_scheme
 from app.formats.volume4d import Json, time_json
 from app.services.errors import Forbidden, Malformed, NotFound
 from app.store.database import Store, Transaction
@@ -17,7 +17,6 @@ from app.store.f3548 import dss
 from app.store.f3548.dss import Entry
 from app.store.reservations import locks
 
-NO_SUBSCRIPTION = UUID("00000000-0000-4000-8000-000000000000")
 # How far from the DSS's clock a caller's idea of "now" may be.
 CLOCK_SKEW_S = 300
 

@@ -68,7 +68,9 @@ def put(registry: Registry, call: Call) -> Json:
     with registry.writing() as tx:
         old = to_replace(tx, SUBSCRIPTION, entry_id, call)
         extent = _timed(extent, old)
-        if any(extent | intent.extent != extent for intent in dss.dependants(tx, entry_id)):
+        # As in InterUSS's DSS: a subscription renewed from "now" begins after its intents did.
+        lenient = replace(extent, start_s=extent.start_s - CLOCK_SKEW_S)
+        if any(lenient | intent.extent != lenient for intent in dss.dependants(tx, entry_id)):
             raise Malformed("not_covered", "The extents do not cover the dependent intents.")
         entry = Entry(
             SUBSCRIPTION,

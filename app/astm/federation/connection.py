@@ -6,6 +6,7 @@ from app.airspace.grid import Grid
 from app.astm.client.dss import DssClient
 from app.astm.client.peers import PeerClient
 from app.astm.client.tokens import Tokens
+from app.astm.exchange_log import ExchangeLog
 from app.astm.federation.constraints import ConstraintPublisher
 from app.astm.federation.discovery import Discovery
 from app.astm.federation.intents import IntentPublisher
@@ -24,8 +25,9 @@ class DssConnection(IntentPublisher):
         tls = httpx.create_ssl_context()
         self._http = httpx.Client(verify=tls, timeout=settings.dss_timeout_s, trust_env=False)
         tokens = Tokens(settings, self._http)
-        dss = DssClient(dss_url, self._http, tokens)
-        peers = PeerClient(tokens, tls, settings.allowed_peer_hosts, settings.peer_timeout_s)
+        self.log = log = ExchangeLog(store, base_url)
+        dss = DssClient(dss_url, self._http, tokens, log)
+        peers = PeerClient(tokens, tls, settings.allowed_peer_hosts, settings.peer_timeout_s, log)
         kinds = [INTENT, CONSTRAINT] if settings.process_constraints else [INTENT]
         discovery = Discovery(store, grid, dss, peers, base_url, kinds)
         notifier = Notifier(store, peers, base_url)
@@ -33,8 +35,10 @@ class DssConnection(IntentPublisher):
         self.constraints = ConstraintPublisher(store, dss, notifier, base_url)
 
     def start(self) -> None:
+        self.log.start()
         self._notifier.start()
 
     def close(self) -> None:
         self._notifier.close()
         self._http.close()
+        self.log.close()

@@ -1,11 +1,15 @@
 """Delivers the outbox. A USS that is slow or away delays only its own notifications."""
 
 import logging
+import time
 from concurrent.futures import ThreadPoolExecutor
+from enum import Enum, auto
 from uuid import UUID
 
+from app.astm import deadlines
 from app.astm.client.dss import Change
 from app.astm.client.peers import Barred, PeerClient, Unreachable
+from app.astm.deadlines import Duty
 from app.astm.wire import KINDS, Kind, endpoint
 from app.formats.volume4d import Json
 from app.services.errors import Unavailable
@@ -24,6 +28,12 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S, _ATTEMPTS = 0.5, 60, 66
 _WORTH_REPEATING = (401, 408, 429)
 
 log = logging.getLogger(__name__)
+
+
+class _Outcome(Enum):
+    DELIVERED = auto()
+    FAILED = auto()
+    BARRED = auto()
 
 
 class Notifier:
@@ -78,7 +88,12 @@ class Notifier:
 
     def _deliver(self, notification: Notification) -> None:
         try:
-            done = self._send(notification)
+            queued_s = time.time() - notification.waited_s
+            outcome = self._send(notification)
+            done = outcome is not _Outcome.FAILED
+            if done or notification.attempts >= _ATTEMPTS:
+                delivered = outcome is _Outcome.DELIVERED
+                deadlines.record(Duty.NOTIFY_SUBSCRIBER, time.time() - queued_s, delivered)
             if not done and notification.attempts >= _ATTEMPTS:
                 log.error(
                     "gave up telling %r of %s", notification.base_url, notification.subject_id
@@ -97,15 +112,15 @@ class Notifier:
             self._under_way.discard(notification.number)
             self.wake()
 
-    def _send(self, notification: Notification) -> bool:
-        """False when it is worth another attempt."""
+    def _send(self, notification: Notification) -> _Outcome:
         kind, base_url = KINDS[notification.kind], notification.base_url
         try:
             target = endpoint(kind.notify)
             status, _ = self._peers.call(base_url, target, kind.write_scope, notification.body)
         except (Unreachable, Unavailable) as error:
             log.warning("%r is not told of %s: %s", base_url, notification.subject_id, error)
-            return isinstance(error, Barred)
+            return _Outcome.BARRED if isinstance(error, Barred) else _Outcome.FAILED
         if status >= 300:
             log.warning("%r answered %d to news of %s", base_url, status, notification.subject_id)
-        return status < 500 and status not in _WORTH_REPEATING
+        failed = status >= 500 or status in _WORTH_REPEATING
+        return _Outcome.FAILED if failed else _Outcome.DELIVERED

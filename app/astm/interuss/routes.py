@@ -1,7 +1,6 @@
 """InterUSS's `flight_planning` v1 and `versioning` routes."""
 
 from functools import partial
-from importlib.metadata import version
 from typing import Literal
 
 from fastapi import FastAPI
@@ -14,6 +13,7 @@ from uas_standards.interuss.automated_testing.versioning.constants import Scope 
 from app.airspace.instants import FOREVER_S
 from app.astm.interuss.flight_plans import FlightPlan, FlightPlans, virtual_user
 from app.astm.routing import Call, Routes
+from app.astm.settings import AstmSettings
 from app.astm.wire import OpenVolume4D, parse
 from app.formats.volume4d import Instant, Json, time_json
 from app.services.core import Core
@@ -21,7 +21,6 @@ from app.services.errors import NotFound, Unavailable
 from app.store.history import user_notifications
 from app.store.history.events import Event, EventKind
 
-_SYSTEM = "astm.f3548.v21"
 _PLANNING, _DIRECTING = [Scope.Plan.value], [Scope.DirectAutomatedTest.value]
 
 
@@ -54,7 +53,8 @@ def install_test_interfaces(app: FastAPI, core: Core) -> None:
 
     routes = Routes(app, "/interuss/versioning")
     get_version = versioning.OPERATIONS[versioning.OperationID.GetVersion]
-    routes.add(get_version, [VersioningScope.ReadSystemVersions.value], _version)
+    read_version = partial(_version, AstmSettings().versions_by_system)
+    routes.add(get_version, [VersioningScope.ReadSystemVersions.value], read_version)
     routes.close()
 
 
@@ -98,7 +98,8 @@ def _notification_json(event: Event) -> Json:
     }
 
 
-def _version(call: Call) -> Json:
-    if call.path["system_identity"] != _SYSTEM:
-        raise NotFound("no_such_system", f"The only system here is {_SYSTEM}.")
-    return {"system_identity": _SYSTEM, "system_version": f"hexlane/{version('hexlane')}"}
+def _version(versions: dict[str, str], call: Call) -> Json:
+    system = call.path["system_identity"]
+    if system not in versions:
+        raise NotFound("no_such_system", f"The systems here are {', '.join(versions)}.")
+    return {"system_identity": system, "system_version": versions[system]}

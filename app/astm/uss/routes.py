@@ -9,16 +9,17 @@ from pydantic import AliasChoices, BaseModel, Field
 from uas_standards.astm.f3548.v21.api import OPERATIONS, OperationID
 
 from app.airspace.grid import Grid
+from app.astm.deadlines import Duty
+from app.astm.exchange_log import ExchangeLog
 from app.astm.federation.neighbours import Neighbours
 from app.astm.reports import ANY_ROLE, take_report
 from app.astm.routing import Call, Clash, Routes
-from app.astm.wire import CONFORMANCE_SCOPE, KINDS, Entity, Kind, altitude_json
-from app.formats.volume4d import Json, time_json
+from app.astm.wire import CONFORMANCE_SCOPE, INTENT, KINDS, Entity, Kind, telemetry_json
+from app.formats.volume4d import Json
 from app.services.errors import Malformed, NotFound, Refusal
 from app.store.database import Store
 from app.store.f3548 import pending, publications
 from app.store.flights import intents, positions
-from app.store.flights.positions import PositionReport
 
 # Details are due within a second.
 _WAITS_FOR_A_COMMIT_S = (0.02, 0.04, 0.08, 0.16, 0.3)
@@ -36,13 +37,17 @@ class _Notification(BaseModel):
     subscriptions: list[Json]
 
 
-def install_uss(app: FastAPI, store: Store, grid: Grid) -> None:
-    routes, neighbours = Routes(app, "/uss/v1"), Neighbours(store, grid)
+def install_uss(app: FastAPI, store: Store, grid: Grid, log: ExchangeLog | None = None) -> None:
+    routes, neighbours = Routes(app, "/uss/v1", log), Neighbours(store, grid)
     for kind in KINDS.values():
-        routes.add(OPERATIONS[kind.details], [kind.read_scope], partial(_details, store, kind))
+        duty = Duty.ANSWER_DETAILS if kind is INTENT else Duty.ANSWER_CONSTRAINT
+        details = partial(_details, store, kind)
+        routes.add(OPERATIONS[kind.details], [kind.read_scope], details, duty=duty)
         routes.add(OPERATIONS[kind.notify], [kind.write_scope], partial(_notice, neighbours, kind))
     telemetry = OPERATIONS[OperationID.GetOperationalIntentTelemetry]
-    routes.add(telemetry, [CONFORMANCE_SCOPE], partial(_telemetry, store))
+    routes.add(
+        telemetry, [CONFORMANCE_SCOPE], partial(_telemetry, store), duty=Duty.ANSWER_TELEMETRY
+    )
     routes.add(OPERATIONS[OperationID.MakeUssReport], ANY_ROLE, partial(take_report, store), 201)
     routes.close()
 
@@ -83,29 +88,8 @@ def _telemetry(store: Store, call: Call) -> Json:
         raise Clash("nominal", "Only a Nonconforming or Contingent intent has telemetry.")
     if report is None:
         raise _NoTelemetry("no_telemetry", "The operator has reported no position.")
-    return {"operational_intent_id": str(intent_id), "telemetry": _telemetry_json(report)}
-
-
-def _telemetry_json(report: PositionReport) -> Json:
-    point = report.point
-    telemetry = {
-        "time_measured": time_json(report.measured_s),
-        "position": {
-            "latitude": point.lat,
-            "longitude": point.lng,
-            "altitude": altitude_json(point.alt_m),
-            "accuracy_h": "HAUnknown",
-            "accuracy_v": "VAUnknown",
-            "extrapolated": False,
-        },
-    }
-    if report.speed_mps is not None:
-        track = {} if report.track_deg is None else {"track": report.track_deg}
-        telemetry["velocity"] = {
-            "speed": report.speed_mps,
-            "units_speed": "MetersPerSecond",
-        } | track
-    return telemetry
+    telemetry = telemetry_json(report.point, report.measured_s, report.speed_mps, report.track_deg)
+    return {"operational_intent_id": str(intent_id), "telemetry": telemetry}
 
 
 def _not_ours(entity_id: UUID) -> NotFound:

@@ -27,5 +27,6 @@ def add(tx: Transaction, reporter: str, exchange: dict[str, Any]) -> UUID:
     return report_id
 
 
-def remove_old(tx: Transaction) -> None:
-    tx.execute(delete(table).where(table.c.received_at < func.now() - _KEPT))
+def remove_old(tx: Transaction, least_hours: float = 0) -> None:
+    kept = max(_KEPT, timedelta(hours=least_hours))
+    tx.execute(delete(table).where(table.c.received_at < func.now() - kept))

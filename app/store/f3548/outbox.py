@@ -34,12 +34,13 @@ table = Table(
     Column("body", JSON),
     Column("attempts", Integer),
     Column("due_at", DateTime(timezone=True)),
+    Column("queued_at", DateTime(timezone=True)),
 )
 
 
 @dataclass(frozen=True)
 class Notification:
-    """`attempts` includes the one for which it was claimed."""
+    """`attempts` includes the one for which it was claimed, `waited_s` after it was queued."""
 
     number: int
     kind: str
@@ -47,23 +48,27 @@ class Notification:
     base_url: str
     body: dict[str, Any]
     attempts: int
+    waited_s: float = 0
 
 
 def add(tx: Transaction, kind: str, subject_id: UUID, base_url: str, body: dict[str, Any]) -> None:
     """Replaces any older news of the same subject that this USS has not yet taken."""
-    tx.execute(delete(table).where(table.c.subject_id == subject_id, table.c.base_url == base_url))
-    tx.execute(insert(table).values(kind=kind, subject_id=subject_id, base_url=base_url, body=body))
+    older = delete(table).where(table.c.subject_id == subject_id, table.c.base_url == base_url)
+    row = {"kind": kind, "subject_id": subject_id, "base_url": base_url, "body": body}
+    queued_at = tx.scalar(older.returning(table.c.queued_at)) or func.now()
+    tx.execute(insert(table).values(**row, queued_at=queued_at))
 
 
 def claim_due(tx: Transaction, lease_s: float, most: int) -> list[Notification]:
     """Each becomes due again after the lease, in case its sender dies."""
     due = select(table.c.number).where(table.c.due_at <= func.now())
     due = due.order_by(table.c.attempts, table.c.number).limit(most)
+    waited_s = func.date_part("epoch", func.now() - table.c.queued_at)
     query = (
         update(table)
         .where(table.c.number.in_(due.with_for_update(skip_locked=True)))
         .values(attempts=table.c.attempts + 1, due_at=func.now() + timedelta(seconds=lease_s))
-        .returning(*(column for column in table.c if column.name != "due_at"))
+        .returning(*(c for c in table.c if not c.name.endswith("_at")), waited_s)
     )
     return [Notification(*row) for row in tx.execute(query)]
 

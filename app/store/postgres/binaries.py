@@ -16,7 +16,9 @@ _USUAL_FOLDERS = (
     "/usr/lib/postgresql/*/bin",
     "/usr/pgsql-*/bin",
     "/opt/homebrew/opt/postgresql*/bin",
+    "/opt/homebrew/opt/libpq*/bin",
     "/usr/local/opt/postgresql*/bin",
+    "/usr/local/opt/libpq*/bin",
     "/home/linuxbrew/.linuxbrew/opt/postgresql*/bin",
     "/Applications/Postgres.app/Contents/Versions/*/bin",
 )
@@ -48,23 +50,36 @@ def find_binaries(major: int | None = None) -> Binaries:
 
 
 def installed() -> list[Binaries]:
+    return [_inspect(folder) for folder in _folders_with("postgres")]
+
+
+def clients(program: str) -> dict[int, Path]:
+    """Each installed version of a program such as pg_dump, which may come without a server."""
+    return {_major(folder / program): folder / program for folder in _folders_with(program)}
+
+
+def _folders_with(program: str) -> list[Path]:
     if chosen := os.environ.get("HEXLANE_POSTGRES_BIN"):
         folders = {Path(chosen)}
     else:
         folders = {Path(match) for pattern in _USUAL_FOLDERS for match in glob(pattern)}  # noqa: PTH207
-        if on_path := shutil.which("postgres"):
+        if on_path := shutil.which(program):
             folders.add(Path(on_path).resolve().parent)
-    return [_inspect(folder) for folder in folders if (folder / "postgres").exists()]
+    return sorted(folder for folder in folders if (folder / program).exists())
+
+
+def _major(program: Path) -> int:
+    version = re.search(r"\d+", _output(program, "--version"))
+    return int(version[0]) if version else 0
 
 
 def _inspect(folder: Path) -> Binaries:
-    version = re.search(r"\d+", _output(folder / "postgres", "--version"))
     # Without pg_config there is no telling, and creating the extension will say.
     has_postgis = True
     if (folder / "pg_config").exists():
         share = Path(_output(folder / "pg_config", "--sharedir"))
         has_postgis = (share / "extension" / "postgis.control").exists()
-    return Binaries(has_postgis, int(version[0]) if version else 0, folder)
+    return Binaries(has_postgis, _major(folder / "postgres"), folder)
 
 
 def _output(program: Path, option: str) -> str:
