@@ -7,13 +7,12 @@ from uuid import UUID
 
 import numpy as np
 import shapely
-from shapely.ops import nearest_points
 
 from app.airspace.arrays import Ints
 from app.airspace.cover import TICK_S
-from app.airspace.geodesy import LocalPlane
+from app.airspace.geodesy import WGS84, LocalPlane
 from app.airspace.grid import Grid, cell_centre, cell_tree
-from app.airspace.volumes import Volume
+from app.airspace.volumes import Circle, LatLng, Outline, Volume
 from app.airspace.voxels import Voxel, Voxels
 from app.airspace.zones import Restriction
 
@@ -27,7 +26,10 @@ class HolderKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Holder:
-    """An intent has a priority; a constraint has a restriction, and may have the other two."""
+    """A flight has a priority; a zone has a restriction, and may have a name and an identifier.
+
+    As the holder of its off-nominal volumes, a flight blocks every priority.
+    """
 
     kind: HolderKind
     id: UUID
@@ -35,6 +37,7 @@ class Holder:
     restriction: Restriction | None = None
     name: str | None = None
     identifier: str | None = None
+    off_nominal: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,11 +47,14 @@ class Claimant:
     id: UUID
     priority: int = 0
     authorisations: tuple[str, ...] = ()
+    # Its snapshots also hold the airborne flights that it would be entitled to displace.
+    spares_airborne: bool = False
 
     def is_blocked_by(self, holder: Holder) -> bool:
         match holder.restriction:
             case None:
-                return holder.id != self.id and holder.priority >= self.priority
+                outranks = holder.off_nominal or holder.priority >= self.priority
+                return outranks and holder.id != self.id
             case Restriction.AUTHORISATION_REQUIRED:
                 return {holder.identifier, str(holder.id)}.isdisjoint(self.authorisations)
             case _:
@@ -79,19 +85,56 @@ class Conflict:
     @classmethod
     def between(cls, holder: Holder, held: Volume, wanted: Volume) -> Self:
         """For two volumes that are known to meet."""
-        centre = wanted.outline.centre
-        plane = LocalPlane(centre.lat, centre.lng)
-        place, _ = nearest_points(wanted.outline.on(plane), held.outline.on(plane))
-        lat, lng = plane.unproject([place.x, place.y])
         return cls(
             holder,
-            float(lat),
-            float(lng),
+            *_shared_place(held.outline, wanted.outline),
             max(held.lower_m, wanted.lower_m),
             min(held.upper_m, wanted.upper_m),
             held.start_s,
             held.end_s,
         )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Meeting:
+    """The first conflict with one holder, and all that is wanted of that holder's airspace.
+
+    Those are the claimant's own `volumes`, and its own `voxels` where whole cells decide.
+    """
+
+    conflict: Conflict
+    volumes: tuple[Volume, ...]
+    voxels: Voxels
+
+    @property
+    def start_s(self) -> float:
+        return min(part.start_s for part in self._parts)
+
+    @property
+    def end_s(self) -> float:
+        return max(part.end_s for part in self._parts)
+
+    @property
+    def _parts(self) -> tuple[Volume | Voxel, ...]:
+        return (*self.volumes, *self.voxels)
+
+
+def _shared_place(one: Outline, other: Outline) -> LatLng:
+    """The point of one outline that is nearest to the other, or to the other's centre."""
+    if isinstance(one, Circle) and isinstance(other, Circle):
+        azimuth, _, apart_m = WGS84.inv(one.lng, one.lat, other.lng, other.lat)
+        lng, lat, _ = WGS84.fwd(one.lng, one.lat, azimuth, min(apart_m, one.radius_m))
+        return lat, lng
+    if isinstance(one, Circle):
+        one, other = other, one
+    if isinstance(other, Circle):
+        plane = LocalPlane(other.lat, other.lng)
+        line = shapely.shortest_line(shapely.Point(0, 0), one.on(plane))
+    else:
+        plane = LocalPlane(*other.ring[0])
+        line = shapely.shortest_line(other.on(plane), one.on(plane))
+    lats, lngs = plane.unproject(shapely.get_coordinates(line)[1])
+    return float(lats), float(lngs)
 
 
 def voxels_in(volume: Volume, voxels: Voxels, grid: Grid) -> Ints:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import h3.api.basic_int as h3
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
@@ -21,7 +22,7 @@ from app.airspace.geodesy import (
 )
 from app.airspace.grid import average_edge_m, cells_around, disk
 from app.airspace.snapshot import Scope
-from app.airspace.volumes import Volume
+from app.airspace.volumes import MAX_OUTLINE_RADIUS_M, Circle, Outline, Volume
 
 # The smallest region is this many resolutions above the grid's, and so has 49 cells.
 REGION_LEVELS = 2
@@ -55,6 +56,36 @@ def regions_around(area: Area, resolution: int) -> Ints:
     return cells_around(shape, plane, resolution, _OVERHANG * average_edge_m(resolution))
 
 
+def regions_of(extent: Volume | Scope, resolution: int, most: float = math.inf) -> set[int] | None:
+    """The ancestors of all cells that the volume touches, or that the scope has, and a few more.
+
+    None if they exceed `most`.
+    """
+    if isinstance(extent, Scope):
+        return regions_along(extent, resolution, most)
+    circle, edge_m = circle_round(extent.outline), average_edge_m(resolution)
+    if circle is extent.outline or circle.radius_m < edge_m:
+        if circle.radius_m**2 > most * edge_m**2:
+            return None
+        reach = SPHERE_ALLOWANCE * circle.radius_m / EARTH_RADIUS_M
+        found = set(_regions_within(circle.centre, reach, resolution))
+    elif estimated_count(area := area_of(extent, 0), resolution) > most:
+        return None
+    else:
+        found = set(regions_around(area, resolution).tolist())
+    return found if len(found) <= most else None
+
+
+def circle_round(outline: Outline) -> Circle:
+    """A circle that contains the outline, as far as a circle's radius may go."""
+    if isinstance(outline, Circle):
+        return outline
+    lat, lng = np.array(outline.ring).T
+    plane = LocalPlane.around(lat, lng)
+    radius_m = float(np.hypot(*plane.project(lat, lng).T).max())
+    return Circle(plane.centre.lat, plane.centre.lng, min(radius_m, MAX_OUTLINE_RADIUS_M))
+
+
 def regions_along(scope: Scope, resolution: int, most: float = math.inf) -> set[int] | None:
     """The ancestors, at this resolution, of the scope's cells. None if they exceed `most`."""
     gap_m = average_edge_m(resolution) / 2
@@ -84,8 +115,9 @@ def _regions_within(point: Point, reach: float, resolution: int) -> Iterator[int
         centre, radius = _circle_round_descendants(region)
         if math.dist(centre, vector) <= reach + radius:
             yield region
-            queue += (near for near in disk(region, 1) if near not in seen)
-            seen.update(queue)
+            around = disk(region, 1)
+            queue += (near for near in around if near not in seen)
+            seen.update(around)
 
 
 @lru_cache(10_000)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import shapely
 
+from app.airspace.arrays import Floats
 from app.airspace.geodesy import WGS84, LocalPlane, Point
 
 # Stand-ins for "from the ground" and "without a ceiling", in metres above the ellipsoid.
@@ -38,16 +39,24 @@ class Circle:
 
     def polygon(self) -> "Polygon":
         """A polygon that contains the circle, and up to a 25 km radius exceeds it by 25 cm."""
-        wanted = math.pi / math.acos(self.radius_m / (self.radius_m + _CIRCLE_EXCESS_M))
-        sides = min(max(math.ceil(wanted), 16), 720)
-        reach_m = self.radius_m / math.cos(math.pi / sides)
-        azimuths = np.linspace(360, 0, sides, endpoint=False)
-        each = np.ones(sides)
-        lng, lat, _ = WGS84.fwd(self.lng * each, self.lat * each, azimuths, reach_m * each)
+        lat, lng = self.corners(self._sides)
         return Polygon(tuple(zip(lat.tolist(), lng.tolist(), strict=True)))
 
     def on(self, plane: LocalPlane) -> shapely.Polygon:
-        return self.polygon().on(plane)
+        return shapely.Polygon(plane.project(*self.corners(self._sides)))
+
+    def corners(self, sides: int) -> tuple[Floats, Floats]:
+        """The latitudes and longitudes of a regular polygon that contains the circle."""
+        reach_m = self.radius_m / math.cos(math.pi / sides)
+        azimuths = 360 - np.arange(sides) * (360 / sides)
+        each = np.ones(sides)
+        lng, lat, _ = WGS84.fwd(self.lng * each, self.lat * each, azimuths, reach_m * each)
+        return lat, lng
+
+    @property
+    def _sides(self) -> int:
+        wanted = math.pi / math.acos(self.radius_m / (self.radius_m + _CIRCLE_EXCESS_M))
+        return min(max(math.ceil(wanted), 16), 720)
 
 
 @dataclass(frozen=True, slots=True)

@@ -52,7 +52,12 @@ def forget_old(store: Store, retention_days: float, now_s: float) -> None:
 def _holds_its_promise(tx: Transaction, intent: Intent) -> bool:
     held = upkeep.voxels_held(tx, intent.id, intent.version)
     filed = tuple(part.volume for part in volumes.held_by(tx, [intent.id])[intent.id])
-    return _in_ticks(held) == _in_ticks(intent.reservation.voxels) and filed == intent.filed_volumes
+    corridor = upkeep.corridor_held(tx, intent.id, intent.version)
+    return (
+        _in_ticks(held) == _in_ticks(intent.reservation.voxels)
+        and np.array_equal(corridor.rows, intent.reservation.corridor.rows)
+        and filed == intent.filed_volumes
+    )
 
 
 def _in_ticks(voxels: Voxels) -> set[tuple[float, ...]]:

@@ -14,13 +14,16 @@ from shapely.geometry.base import BaseGeometry
 
 from app.airspace.conflicts import Conflict, Holder, HolderKind
 from app.airspace.cover import Margins
+from app.airspace.prisms import extents
 from app.airspace.reservation import Reservation
+from app.airspace.tolerances import Tolerances
 from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Circle, LatLng, Outline, Polygon, Ring, Volume
 from app.airspace.voxels import Voxels
 from app.airspace.zones import Restriction, WeeklyPeriod, ZoneVolume
 
 Document = dict[str, Any]
+_ENVELOPE_SIDES = 16
 
 
 def encode_volume(volume: Volume) -> Document:
@@ -51,26 +54,33 @@ def decode_zone_volume(document: Document) -> ZoneVolume:
 
 
 def encode_reservation(reservation: Reservation) -> Document:
-    trajectory = reservation.trajectory
+    trajectory, tolerances = reservation.trajectory, reservation.margins.tolerances
     return {
         "trajectory": None if trajectory is None else list(trajectory.rows()),
         "voxels": list(zip(*(c.tolist() for c in reservation.voxels.columns), strict=True)),
         "volumes": list(map(encode_volume, reservation.volumes)),
         "margins": (reservation.margins.hold_s, reservation.margins.rings),
+        # Written even when null: the database knows an older server by the lack of it.
+        "tolerances": tolerances and asdict(tolerances),
     }
 
 
 def decode_reservation(document: Document) -> Reservation:
+    hold_s, rings = document["margins"]
+    tolerances = document.get("tolerances")
     return Reservation(
         tuple(map(decode_volume, document["volumes"])),
         Trajectory.of(document["trajectory"]) if document["trajectory"] else None,
         Voxels.of(document["voxels"]),
-        Margins(*document["margins"]),
+        Margins(hold_s, rings, Tolerances(**tolerances) if tolerances else None),
     )
 
 
 def encode_conflict(conflict: Conflict) -> Document:
-    return asdict(conflict)
+    """Without `off_nominal`, which a server of the first release could not read."""
+    document = asdict(conflict)
+    del document["holder"]["off_nominal"]
+    return document
 
 
 def decode_conflict(document: Document) -> Conflict:
@@ -85,9 +95,10 @@ def decode_holder(
     restriction: str | None,
     name: str | None,
     identifier: str | None,
+    off_nominal: bool = False,
 ) -> Holder:
     rule = Restriction(restriction) if restriction else None
-    return Holder(HolderKind(kind), UUID(str(id)), priority, rule, name, identifier)
+    return Holder(HolderKind(kind), UUID(str(id)), priority, rule, name, identifier, off_nominal)
 
 
 def array_text(numbers: Iterable[float]) -> str:
@@ -104,7 +115,10 @@ def outline_geometry(outline: Outline) -> BaseGeometry:
 
 def envelope_geometry(outline: Outline) -> BaseGeometry:
     """A polygon that contains the outline."""
-    return shapely.Polygon(_ring(outline.polygon().ring))
+    if isinstance(outline, Circle):
+        lat, lng = outline.corners(_ENVELOPE_SIDES)
+        return shapely.Polygon(np.column_stack([lng, lat]))
+    return shapely.Polygon(_ring(outline.ring))
 
 
 def path_geometry(path: Iterable[LatLng]) -> BaseGeometry:
@@ -119,8 +133,8 @@ def path_text(path: Iterable[LatLng]) -> str:
 
 
 def footprint_geometry(reservation: Reservation, others: Sequence[Volume]) -> BaseGeometry:
-    """The ground track, if there is one, and the outlines of volumes held as such."""
-    parts = [envelope_geometry(v.outline) for v in (*reservation.filed_volumes, *others)]
+    """The ground track, if there is one, and outlines that contain the volumes held as such."""
+    parts = [envelope_geometry(v.outline) for v in extents((*reservation.filed_volumes, *others))]
     if (trajectory := reservation.trajectory) is not None:
         parts.append(path_geometry(row[:2] for row in trajectory.rows()))
     return parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)

@@ -67,6 +67,8 @@ voxels = Table(
     Column("cell", BigInteger),
     Column("layer", Integer),
     Column("period", TSTZRANGE),
+    Column("first_volume", Integer),
+    Column("last_volume", Integer),
 )
 
 volumes = Table(
@@ -87,6 +89,7 @@ volumes = Table(
     Column("upper_m", Double),
     Column("period", TSTZRANGE),
     Column("document", JSON),
+    Column("off_nominal", Boolean),
 )
 
 marks = Table(

@@ -4,6 +4,7 @@ from uuid import UUID
 
 from sqlalchemy import text
 
+from app.airspace.corridor import Corridors
 from app.airspace.instants import to_datetime
 from app.airspace.voxels import Voxels
 from app.store.database import Transaction
@@ -41,10 +42,17 @@ def voxels_held(tx: Transaction, intent_id: UUID, version: int) -> Voxels:
     return Voxels.of(map(tuple, tx.execute(text(query), {"id": intent_id, "version": version})))
 
 
+def corridor_held(tx: Transaction, intent_id: UUID, version: int) -> Corridors:
+    query = "SELECT volumes FROM corridors WHERE intent_id = :id AND version = :version"
+    return Corridors.from_bytes(
+        tx.scalar(text(query), {"id": intent_id, "version": version}) or b""
+    )
+
+
 def stray_holders(tx: Transaction) -> list[UUID]:
     """Intents that hold airspace in a version that is neither live nor pending."""
     query = f"""
-        (SELECT intent_id, version FROM voxels
+        (SELECT intent_id, version FROM voxels UNION SELECT intent_id, version FROM corridors
          UNION SELECT holder_id, version FROM volumes WHERE holder_kind = 'intent')
         EXCEPT ({_LIVE} UNION SELECT intent_id, version FROM pending_changes)
     """

@@ -77,7 +77,7 @@ def test_a_backup_restores_whole_and_binding_into_a_new_data_folder(http, open_s
         assert expect(restored.http.post(INTENTS, **keyed), 201) == intent
         expect(restored.http.post(INTENTS, json=trip()), 409)
         expect(restored.http.post(INTENTS, json=trip(after_s=900)), 201)
-        assert hexlane("audit", "--data-dir", data).stdout == "2 live intents, 0 faults\n"
+        assert hexlane("audit", "--data-dir", data).stdout == "2 live flights, 0 faults\n"
 
 
 def test_a_role_that_is_no_superuser_can_restore(core, database_url, cluster_url, tmp_path):

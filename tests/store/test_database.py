@@ -5,15 +5,13 @@ from sqlalchemy import text
 
 from app.airspace.intent import Intent
 from app.airspace.reservation import Reservation
-from app.planners.motion.profile import fly_level
 from app.server.serve import migrated_database
 from app.services.settings import Settings
 from app.store.database import Store
 from app.store.flights import intents
 from app.store.reservations import airspace, locks
-from app.store.schema import migrate
-from tests.builders import GRID, NOON_S, cylinder, flight
-from tests.harness import create_database, sql
+from tests.builders import GRID, NOON_S, cylinder
+from tests.harness import sql
 
 
 def area_operation():
@@ -64,18 +62,3 @@ def test_a_database_that_can_lose_commits_is_warned_of(database_url, capsys):
             warnings.append(capsys.readouterr().err)
     assert warnings[0] == ""
     assert "synchronous_commit off" in warnings[1]
-
-
-def test_airspace_held_before_an_upgrade_is_still_in_the_way(cluster_url):
-    trip = flight()
-    reservation = Reservation.along(fly_level(trip, [], 345), GRID, trip.margins)
-    held = Intent(uuid4(), "alpha", reservation, NOON_S, NOON_S)
-    with closing(Store(create_database(cluster_url))) as store:
-        migrate(store, GRID, "0005")
-        with store.transaction() as tx:
-            intents.save(tx, held)
-            airspace.hold(tx, held, exclusive=True)
-        migrate(store, GRID)
-        with store.transaction() as tx:
-            (conflict,) = airspace.conflicts(tx, GRID, uuid4(), reservation)
-    assert conflict.holder.id == held.id

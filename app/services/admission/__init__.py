@@ -9,19 +9,18 @@ from app.airspace.grid import Grid
 from app.airspace.intent import Intent
 from app.airspace.snapshot import Scope, Snapshot
 from app.services.admission import reserving
-from app.services.admission.coordination import Coordination, airspace_changing
+from app.services.admission.coordination import Coordination, retrying
 from app.services.admission.federation import Federation, Key
+from app.services.admission.locking import guarding
 from app.store.database import Store, Transaction
-from app.store.errors import Collision
 from app.store.f3548 import pending
 from app.store.f3548.pending import Pending
 from app.store.history.events import EventKind
 from app.store.reservations import airspace, locks
 
 _OPEN_ATTEMPTS = 2
-# Our locks do not keep other USSs out, so with a DSS a race can be lost even under them.
-_FURTHER_ATTEMPTS_AMONG_PEERS = 3
-_ATTEMPTS = 8
+# A turn keeps out neither other USSs, nor zones, nor flights in the air, so it too can be lost.
+_FURTHER_ATTEMPTS = 3
 
 
 @dataclass
@@ -31,7 +30,7 @@ class AirspaceReader:
     grid: Grid
     store: Store
     federation: Federation | None = None
-    # The transaction that holds the locks, in a last attempt.
+    # The transaction that holds the turn, in a last attempt.
     locked: Transaction | None = None
     scopes: list[Scope] = field(default_factory=list)
 
@@ -45,8 +44,16 @@ class AirspaceReader:
 
 
 class Admission:
-    def __init__(self, store: Store, grid: Grid, federation: Federation | None = None) -> None:
+    def __init__(
+        self,
+        store: Store,
+        grid: Grid,
+        federation: Federation | None = None,
+        check_quota: Callable[[Transaction, Sequence[Intent]], None] | None = None,
+    ) -> None:
+        """`check_quota` may raise a refusal, in the transaction that would first hold a claim."""
         self._store, self._grid, self._federation = store, grid, federation
+        self._check_quota = check_quota
         self._coordination = Coordination(store, grid, federation) if federation else None
 
     def reader(self) -> AirspaceReader:
@@ -55,40 +62,46 @@ class Admission:
     def admit(self, propose: Callable[[AirspaceReader], Intent], kind: EventKind) -> Intent:
         """Reserve what `propose` makes of the airspace, asking it again after a lost race.
 
-        After a few lost races it proposes under the locks, where no later request can overtake.
+        After a few lost races it takes its turn, in which no later filing can overtake it.
         """
         reader = self.reader()
         for _ in range(_OPEN_ATTEMPTS):
             reader.scopes.clear()
+            proposal = propose(reader)
             with suppress(reserving.Blocked):
-                return self.commit([propose(reader)], kind)[0]
+                return self.commit([proposal], kind)[0]
 
-        def under_locks() -> list[Intent]:
+        def in_its_turn(may_lock_late: bool) -> list[Intent]:
             key = self._federation.discover(reader.scopes) if self._federation else Key()
             with self._store.transaction() as tx:
-                locks.lock_airspace(tx, self._grid, [], reader.scopes)
-                proposal = propose(AirspaceReader(self._grid, self._store, locked=tx))
-                staged = self._stage(tx, [proposal], kind)
+                locks.take_turn(tx, self._grid, reader.scopes, wait=not proposal.state.airborne)
+                again = [propose(AirspaceReader(self._grid, self._store, locked=tx))]
+                with guarding(tx, self._grid, again, may_lock_late=may_lock_late):
+                    staged = self._stage(tx, again, kind)
             return staged(key)
 
-        for _ in range(_FURTHER_ATTEMPTS_AMONG_PEERS if self._federation else 0):
+        for _ in range(_FURTHER_ATTEMPTS):
             with suppress(reserving.Blocked):
-                return _retrying(under_locks)[0]
-        return _retrying(under_locks)[0]
+                return retrying(in_its_turn)[0]
+        return retrying(in_its_turn)[0]
 
     def commit(self, proposals: Sequence[Intent], kind: EventKind) -> list[Intent]:
         """Reserve all of these as they are, or none. Raises Blocked, Outdated or Unavailable."""
+        in_turn = not all(intent.state.airborne for intent in proposals)
 
-        def attempt() -> list[Intent]:
+        def attempt(may_lock_late: bool) -> list[Intent]:
             key = Key()
             if self._federation and not _off_nominal(proposals):
                 for intent in proposals:
                     key |= self._federation.discover(intent.all_volumes)
-            with self._store.transaction() as tx:
+            with (
+                self._store.transaction() as tx,
+                guarding(tx, self._grid, proposals, in_turn, may_lock_late),
+            ):
                 staged = self._stage(tx, proposals, kind)
             return staged(key)
 
-        return _retrying(attempt)
+        return retrying(attempt)
 
     def note_ended(self, tx: Transaction, ended: Intent) -> list[Pending]:
         """Record with the ending that the DSS must be told. Pass the result to `settle`."""
@@ -108,7 +121,8 @@ class Admission:
         self, tx: Transaction, proposals: Sequence[Intent], kind: EventKind
     ) -> Callable[[Key], list[Intent]]:
         """Do the first transaction's work, and return what remains to do after its commit."""
-        reserving.lock(tx, self._grid, proposals)
+        if self._check_quota:
+            self._check_quota(tx, proposals)
         coordination = self._coordination
         if coordination and not _off_nominal(proposals):
             changes = coordination.begin(tx, proposals)
@@ -126,10 +140,3 @@ class Admission:
 def _off_nominal(proposals: Sequence[Intent]) -> bool:
     """Such a change states a fact, so it is in force at once and the DSS is told afterwards."""
     return all(intent.state.off_nominal for intent in proposals)
-
-
-def _retrying(attempt: Callable[[], list[Intent]]) -> list[Intent]:
-    for _ in range(_ATTEMPTS):
-        with suppress(Collision):
-            return attempt()
-    raise airspace_changing()

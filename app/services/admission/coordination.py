@@ -8,22 +8,28 @@ goes wrong in between, the pending change stays until the DSS is known to agree 
 import logging
 import random
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import TypeVar
 
 from app.airspace.grid import Grid
 from app.airspace.intent import Intent
 from app.services.admission import reserving
 from app.services.admission.federation import Federation, Key, Receipt, StaleKey
+from app.services.admission.locking import guarding
 from app.services.errors import Refusal, Unavailable
 from app.store.database import Store, Transaction
-from app.store.errors import StoreUnavailable
+from app.store.errors import Collision, StoreUnavailable
 from app.store.f3548 import pending
 from app.store.f3548.pending import Pending
 from app.store.flights import intents
 from app.store.history.events import EventKind
 from app.store.reservations import airspace
 
+T = TypeVar("T")
+
+_ATTEMPTS, _ATTEMPTS_LOCKING_LATE = 8, 5
 _KEY_ATTEMPTS = 20
 _BACKOFF_STEP_S = 0.02
 _KEEP_ALIVE_S = 2
@@ -34,6 +40,14 @@ log = logging.getLogger(__name__)
 
 def airspace_changing() -> Unavailable:
     return Unavailable("airspace_changing", "The airspace kept changing during the request.")
+
+
+def retrying(attempt: Callable[[bool], T]) -> T:
+    """Each attempt is told whether it may lock late. The last ones may not, so one gets through."""
+    for number in range(_ATTEMPTS):
+        with suppress(Collision):
+            return attempt(number < _ATTEMPTS_LOCKING_LATE)
+    raise airspace_changing()
 
 
 class Coordination:
@@ -54,16 +68,19 @@ class Coordination:
         self, proposals: Sequence[Intent], changes: Sequence[Pending], kind: EventKind, key: Key
     ) -> list[Intent]:
         """Have the DSS take all of these and put them in force, or take them all back."""
-        try:
-            receipts = self._publish(proposals, changes, key)
-            with self._store.transaction() as tx:
-                self._lock(tx, proposals)
+
+        def put_in_force(receipts: Sequence[Receipt], may_lock_late: bool) -> list[Intent]:
+            with self._locked(proposals, may_lock_late) as tx:
                 if not all(pending.finish(tx, change) for change in changes):
                     raise _taken_over()
                 _release(tx, proposals)
                 reserved = [reserving.reserve(tx, self._grid, intent, kind) for intent in proposals]
                 for receipt in receipts:
                     receipt.record(tx)
+            return reserved
+
+        try:
+            reserved = retrying(partial(put_in_force, self._publish(proposals, changes, key)))
         except Exception:
             self.settle(changes)
             raise
@@ -132,11 +149,13 @@ class Coordination:
         return receipts
 
     def _check_again(self, proposals: Sequence[Intent], changes: Sequence[Pending]) -> None:
-        with self._store.transaction() as tx:
-            self._lock(tx, proposals)
-            if not pending.keep_alive(tx, changes):
-                raise _taken_over()
-            self._check_and_hold(tx, proposals)
+        def attempt(may_lock_late: bool) -> None:
+            with self._locked(proposals, may_lock_late) as tx:
+                if not pending.keep_alive(tx, changes):
+                    raise _taken_over()
+                self._check_and_hold(tx, proposals)
+
+        retrying(attempt)
 
     def _check_and_hold(self, tx: Transaction, proposals: Sequence[Intent]) -> None:
         _release(tx, proposals)
@@ -144,11 +163,16 @@ class Coordination:
             reserving.check(tx, self._grid, intent)
             airspace.hold(tx, intent, exclusive=False)
 
-    def _lock(self, tx: Transaction, proposals: Sequence[Intent]) -> None:
-        """An intent's row is locked before its pending change, as ending it does."""
-        reserving.lock(tx, self._grid, proposals)
-        if amended := [intent.id for intent in proposals if intent.version > 1]:
-            intents.get_many(tx, amended, for_update=True)
+    @contextmanager
+    def _locked(self, proposals: Sequence[Intent], may_lock_late: bool) -> Iterator[Transaction]:
+        """A flight's row is locked before its pending change, as ending it does."""
+        with (
+            self._store.transaction() as tx,
+            guarding(tx, self._grid, proposals, may_lock_late=may_lock_late),
+        ):
+            if amended := [intent.id for intent in proposals if intent.version > 1]:
+                intents.get_many(tx, amended, for_update=True)
+            yield tx
 
 
 def _release(tx: Transaction, proposals: Sequence[Intent]) -> None:

@@ -7,6 +7,9 @@ from uuid import UUID
 from app.airspace.conflicts import Conflict, Holder, HolderKind
 from app.airspace.grid import Grid
 from app.airspace.intent import Intent
+from app.airspace.meeting import first_pair
+from app.airspace.prisms import Prisms
+from app.airspace.reservation import Reservation
 from app.airspace.volumes import Volume
 from app.airspace.zones import ZoneVolume
 from app.services.admission import reserving
@@ -16,7 +19,7 @@ from app.store.f3548.peers import PeerEntity
 from app.store.flights import intents
 from app.store.history import events
 from app.store.history.events import Event, EventKind
-from app.store.reservations import locks, overlaps, volumes, voxels
+from app.store.reservations import airspace, locks, overlaps, volumes
 
 
 def lock(tx: Transaction, grid: Grid, entity_id: UUID, held: Sequence[Volume]) -> PeerEntity | None:
@@ -37,20 +40,18 @@ def take_in(
     now_s: float,
 ) -> None:
     """Put this version in place of any other, after `lock`. It is never refused."""
+    holder = replace(holder, off_nominal=off_nominal)
     peers.save(tx, entity)
     volumes.release(tx, [entity.id])
     volumes.hold(tx, ((holder, ZoneVolume(volume)) for volume in held))
     overlaps.clear(tx, [entity.id])
     events.record(tx, _event(entity, now_s, removed=False))
 
-    blocked, advised = [], []
-    for intent, conflict in _overlapped(tx, grid, holder, held):
-        if off_nominal or intent.claimant.is_blocked_by(holder):
-            blocked.append((intent.id, conflict))
-        elif holder.restriction:
-            advised.append((intent.id, conflict))
+    met = _overlapped(tx, grid, holder, held)
+    blocked = [(intent.id, c) for intent, c in met if intent.claimant.is_blocked_by(holder)]
+    passing = [(intent.id, c) for intent, c in met if not intent.claimant.is_blocked_by(holder)]
     reserving.tell_affected(tx, blocked, now_s)
-    overlaps.add(tx, advised, advisory=True)
+    overlaps.add(tx, passing, advisory=holder.restriction is not None)
 
 
 def forget(tx: Transaction, entity: PeerEntity, now_s: float) -> None:
@@ -64,17 +65,17 @@ def forget(tx: Transaction, entity: PeerEntity, now_s: float) -> None:
 def _overlapped(
     tx: Transaction, grid: Grid, holder: Holder, held: Sequence[Volume]
 ) -> list[tuple[Intent, Conflict]]:
-    found = voxels.meeting_volumes(tx, grid, held, holder.id)
-    found += volumes.meeting_volumes(tx, held, holder.id, constraints_too=False)
+    """Another USS's flight was entitled to the part of a whole cell outside our volumes."""
     met = {
         conflict.holder.id: replace(conflict, holder=holder)
-        for _, conflict in sorted(found, key=lambda pair: -pair[1].start_s)
+        for conflict in airspace.conflicts(tx, grid, holder.id, Reservation(tuple(held)))
         if conflict.holder.kind is HolderKind.INTENT
     }
+    theirs = Prisms.of(held)
     return [
         (intent, met[intent.id])
         for intent in intents.get_many(tx, list(met))
-        if holder.restriction or holder.id in reserving.meeting_published(tx, intent)
+        if holder.restriction or first_pair(Prisms.of(intent.all_volumes), theirs)
     ]
 
 

@@ -1,20 +1,24 @@
 """Volumes filed as such: area operations, constraints, and what other USSs hold."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 from uuid import UUID
 
-import numpy as np
 import orjson
 from sqlalchemy import delete, select, text
 
+from app.airspace import prisms
 from app.airspace.conflicts import Conflict, Holder
-from app.airspace.geodesy import SPHERE_ALLOWANCE, LocalPlane
+from app.airspace.geodesy import SPHERE_ALLOWANCE
 from app.airspace.grid import Grid
+from app.airspace.holdings import Holdings
 from app.airspace.instants import DAY_S
+from app.airspace.prisms import Prisms
+from app.airspace.regions import circle_round
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Circle, Volume
 from app.airspace.zones import ZoneVolume
@@ -23,12 +27,10 @@ from app.store.database import AnyRow, Transaction
 from app.store.scalar_reads import ScalarRead
 from app.store.tables import volumes as table
 
-# Touching is a conflict, and a computed distance of zero may come out as a few nanometres.
-_TOUCHING_M = 1e-5
 # Writing out a statement holds up the other threads, so a large feed goes in many.
 _ROWS_AT_ONCE = 100
 
-_HELD = "holder_kind, holder_id, priority, restriction, name, identifier, held.document"
+_HELD = "holder_kind, holder_id, priority, restriction, name, identifier, off_nominal, document"
 _GIVEN = """
     (SELECT index, radius_m, lower_m, upper_m, document, holder,
             ST_GeogFromWKB(decode(shape, 'hex')) AS shape,
@@ -40,19 +42,38 @@ _GIVEN = """
 """
 _INSERT = text(f"""
     INSERT INTO volumes (holder_kind, holder_id, version, priority, restriction, name, identifier,
-                         shape, radius_m, envelope, lower_m, upper_m, period, document)
+                         off_nominal, shape, radius_m, envelope, lower_m, upper_m, period, document)
     SELECT holder ->> 'kind', CAST(holder ->> 'id' AS uuid), :version,
            CAST(holder ->> 'priority' AS int), holder ->> 'restriction', holder ->> 'name',
-           holder ->> 'identifier', shape, radius_m, envelope, lower_m, upper_m, period, document
+           holder ->> 'identifier', CAST(holder ->> 'off_nominal' AS boolean),
+           shape, radius_m, envelope, lower_m, upper_m, period, document
     FROM {_GIVEN} ORDER BY index
 """)
-_MEETING = text(f"""
-    SELECT {_HELD}, given.index FROM {_GIVEN} JOIN volumes AS held
-        ON held.envelope && given.envelope AND held.period && given.period
-    WHERE held.lower_m <= given.upper_m AND given.lower_m <= held.upper_m
-      AND held.holder_id <> :id AND (held.restriction IS NULL OR :constraints_too)
-      AND ST_DWithin(held.shape, given.shape, held.radius_m + given.radius_m + {_TOUCHING_M})
+# Bounding boxes only.
+_NUMBERS_NEAR = f"""
+    SELECT near.number FROM {_GIVEN}, LATERAL (
+        SELECT number FROM volumes AS held
+        WHERE held.envelope && _ST_Expand(given.envelope, :reach_m) AND held.period && given.period
+          AND held.lower_m <= given.upper_m AND given.lower_m <= held.upper_m OFFSET 0
+    ) AS near
+"""
+_NEAR = text(f"""
+    SELECT {_HELD} FROM volumes WHERE number = ANY(ARRAY({_NUMBERS_NEAR}))
+      AND holder_id <> :id AND (restriction IS NULL OR :constraints_too)
+      AND (CAST(:among AS uuid[]) IS NULL OR holder_id = ANY(:among))
 """)
+_VERSIONS_NEAR = text(f"""
+    SELECT holder_id, CAST(max(number) AS text) FROM volumes
+    WHERE number = ANY(ARRAY({_NUMBERS_NEAR})) GROUP BY 1
+    UNION ALL SELECT intent_id, CAST(attempt AS text) FROM pending_changes
+    UNION ALL SELECT near.id, 'v' || near.version FROM {_GIVEN}, LATERAL (
+        SELECT id, version FROM intents
+        WHERE state <> 'Ended' AND footprint && _ST_Expand(given.envelope, :reach_m)
+          AND tstzrange(starts_at, ends_at, '[]') && given.period
+          AND lower_m <= given.upper_m AND given.lower_m <= upper_m OFFSET 0
+    ) AS near
+""")
+_AIRBORNE = text("SELECT id FROM intents WHERE id = ANY(:ids) AND state <> 'Accepted'")
 _WITHIN = f"""
     SELECT json_agg(json_build_array({_HELD})) FROM volumes AS held
     WHERE ST_DWithin(envelope, ST_GeogFromText(:path), :reach_m, false)
@@ -103,7 +124,8 @@ class Neighbour(NamedTuple):
 def pack(parts: Sequence[ZoneVolume]) -> Packed:
     rows = list(map(_row, parts))
     digest = hashlib.sha256(b"".join(row["document"] for row in rows)).hexdigest()
-    return Packed(rows, digest, [_extent(part.volume) for part in parts])
+    extents = [replace(part.volume, outline=circle_round(part.volume.outline)) for part in parts]
+    return Packed(rows, digest, extents)
 
 
 def hold(tx: Transaction, held: Iterable[tuple[Holder, ZoneVolume]], version: int = 0) -> None:
@@ -163,15 +185,34 @@ def which_within(grid: Grid, scope: Scope) -> ScalarRead[list[tuple[Holder, Volu
         "from_s": start_s,
         "until_s": end_s,
     }
+    return ScalarRead(_WITHIN, bounds, lambda rows: _in_force(rows or (), start_s, end_s))
 
-    def read(rows: list[list[Any]] | None) -> list[tuple[Holder, Volume]]:
-        return [
-            (codec.decode_holder(*holder), volume)
-            for *holder, document in rows or ()
-            for volume in codec.decode_zone_volume(document).in_force(start_s, end_s)
-        ]
 
-    return ScalarRead(_WITHIN, bounds, read)
+def near(
+    tx: Transaction,
+    extents: Sequence[Volume],
+    own_id: UUID,
+    constraints_too: bool = True,
+    among: Collection[UUID] | None = None,
+) -> Holdings:
+    """At least the volumes in force that others hold in these extents."""
+    start_s, end_s = min(v.start_s for v in extents), max(v.end_s for v in extents)
+    asked = {"id": own_id, "constraints_too": constraints_too, "reach_m": 0}
+    asked |= {"given": _given_json(extents), "among": None if among is None else list(among)}
+    return Holdings.of_volumes(_in_force(tx.execute(_NEAR, asked), start_s, end_s))
+
+
+def versions_near(
+    tx: Transaction, extents: Sequence[Volume], reach_m: float
+) -> set[tuple[UUID, str]]:
+    """Whoever may hold airspace this near, each with a stamp that changes with what it holds."""
+    asked = {"given": _given_json(extents), "reach_m": reach_m * SPHERE_ALLOWANCE}
+    return {(row[0], row[1]) for row in tx.execute(_VERSIONS_NEAR, asked)}
+
+
+def airborne(tx: Transaction, holder_ids: Collection[UUID]) -> set[UUID]:
+    """Those of the holders that are flights of ours, and have been activated."""
+    return set(tx.scalars(_AIRBORNE, {"ids": list(holder_ids)}))
 
 
 def meeting_volumes(
@@ -180,17 +221,20 @@ def meeting_volumes(
     """For each volume, by index, its conflicts by exact geometry and with no margin."""
     if not wanted:
         return []
-    given = orjson.dumps([_given(v) | {"index": i} for i, v in enumerate(wanted)]).decode()
-    found = {}
-    for row in tx.execute(
-        _MEETING, {"given": given, "id": own_id, "constraints_too": constraints_too}
-    ):
-        index = row[-1]
-        volume = wanted[index]
-        spells = codec.decode_zone_volume(row.document).in_force(volume.start_s, volume.end_s)
-        if spells and (index, row.holder_id) not in found:
-            found[index, row.holder_id] = index, Conflict.between(_holder(row), spells[0], volume)
-    return list(found.values())
+    held = near(tx, prisms.extents(wanted), own_id, constraints_too)
+    hits = held.meeting(Prisms.of(wanted), each=True)
+    return [(hit.wanted, hit.conflict(wanted[hit.wanted])) for hit in hits]
+
+
+def _in_force(
+    rows: Iterable[Sequence[Any]], start_s: float, end_s: float
+) -> list[tuple[Holder, Volume]]:
+    decode_holder = cache(codec.decode_holder)
+    return [
+        (decode_holder(*holder), volume)
+        for *holder, document in rows
+        for volume in codec.decode_zone_volume(document).in_force(start_s, end_s)
+    ]
 
 
 def _insert(tx: Transaction, held: Iterable[tuple[Holder, dict[str, Any]]], version: int) -> None:
@@ -206,13 +250,8 @@ def _row(part: ZoneVolume) -> dict[str, Any]:
     return _given(part.volume) | {"document": orjson.dumps(codec.encode_zone_volume(part))}
 
 
-def _extent(volume: Volume) -> Volume:
-    if isinstance(volume.outline, Circle):
-        return volume
-    lat, lng = np.array(volume.outline.ring).T
-    plane = LocalPlane.around(lat, lng)
-    radius_m = float(np.hypot(*plane.project(lat, lng).T).max())
-    return replace(volume, outline=Circle(plane.centre.lat, plane.centre.lng, radius_m))
+def _given_json(volumes: Sequence[Volume]) -> str:
+    return orjson.dumps(list(map(_given, volumes))).decode()
 
 
 def _given(volume: Volume) -> dict[str, Any]:
@@ -229,6 +268,4 @@ def _given(volume: Volume) -> dict[str, Any]:
 
 
 def _holder(row: AnyRow) -> Holder:
-    return codec.decode_holder(
-        row.holder_kind, row.holder_id, row.priority, row.restriction, row.name, row.identifier
-    )
+    return codec.decode_holder(*row[:7])

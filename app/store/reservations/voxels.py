@@ -1,24 +1,22 @@
-"""The voxels that intents hold."""
+"""What flights hold along their trajectories: voxels, and the corridors that those lead to."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
 from sqlalchemy import delete, text, update
 
-from app.airspace.conflicts import Claimant, Conflict, Holder, HolderKind, voxels_in
+from app.airspace import prisms
+from app.airspace.conflicts import Claimant, Conflict, Holder, HolderKind
+from app.airspace.corridor import Corridors
+from app.airspace.cover import TICK_S
 from app.airspace.grid import Grid
-from app.airspace.regions import (
-    REGION_LEVELS,
-    Area,
-    area_of,
-    descendant_ranges,
-    estimated_count,
-    regions_along,
-    regions_around,
-)
+from app.airspace.holdings import Hit, Holdings
+from app.airspace.prisms import Prisms
+from app.airspace.regions import REGION_LEVELS, descendant_ranges, regions_of
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxel, Voxels
@@ -29,128 +27,226 @@ from app.store.tables import voxels as table
 
 # More ranges fit an area closely, but each costs one descent of the index.
 _MOST_RANGES = 40
+_HOLDERS_AT_ONCE = 200
 _POSTGRES_EPOCH_US = 946_684_800_000_000
-_VOXEL_FIELDS = [("cell", ">i8"), ("layer", ">i4"), ("start", ">i8"), ("end", ">i8")]
-_HOLDER_FIELDS = [("priority", ">i4"), ("intent", "V16")]
+_PACKED = np.dtype([("cell", ">i8"), ("layer", ">i4"), ("start", ">i8"), ("end", ">i8")])
 
 _GIVEN = """
     CAST(:cells AS bigint[]), CAST(:layers AS int[]),
     CAST(:starts AS float8[]), CAST(:ends AS float8[])
 """
 _INSERT = text(f"""
-    INSERT INTO voxels (intent_id, version, priority, exclusive, cell, layer, period)
-    SELECT :id, :version, :priority, :exclusive, cell, layer,
-           tstzrange(to_timestamp(start_s), to_timestamp(end_s))
-    FROM unnest({_GIVEN}) AS given(cell, layer, start_s, end_s)
+    WITH corridor AS (
+        INSERT INTO corridors SELECT :id, :version, :exclusive, :volumes WHERE :is_corridor
+    )
+    INSERT INTO voxels (intent_id, version, priority, exclusive, cell, layer, period,
+                        first_volume, last_volume)
+    SELECT :id, :version, :priority, :exclusive AND NOT :is_corridor, cell, layer,
+           tstzrange(to_timestamp(start_s), to_timestamp(end_s)), first, last
+    FROM unnest({_GIVEN}, CAST(:first_volumes AS int[]), CAST(:last_volumes AS int[]))
+        AS given(cell, layer, start_s, end_s, first, last)
 """)
-_CLASHES = f"""
-    SELECT json_agg(json_build_array(intent_id, priority, cell, layer,
-        date_part('epoch', lower(period)), date_part('epoch', upper(period))))
-    FROM first_clashes({_GIVEN}, :id)
+_SHARERS = f"SELECT voxel_sharers({_GIVEN}, :id, :exactly)"
+_BOUNDS = """
+    :firsts, :lasts, :lowest, :highest,
+    tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]'), :id
 """
-_READ = """
-    SELECT packed_voxels(:firsts, :lasts, :lowest, :highest,
-        tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]'), :id, :priority, :holders)
-"""
+_TRAFFIC = f"SELECT packed_traffic({_BOUNDS}, :priority, :spare_airborne, :exactly)"
+_HOLDERS_NEAR = text(f"SELECT * FROM holders_near({_BOUNDS}, :among)")
+_RUNS = text("""
+    SELECT (SELECT substring(volumes FROM 160 * first + 1 FOR 160 * (last - first + 1))
+            FROM corridors WHERE intent_id = near.id AND version = near.version)
+    FROM unnest(CAST(:ids AS uuid[]), CAST(:versions AS int[]), CAST(:firsts AS int[]),
+                CAST(:lasts AS int[])) WITH ORDINALITY AS near(id, version, first, last, place)
+    ORDER BY place
+""")
 
 
-def hold(tx: Transaction, holder: Holder, version: int, wanted: Voxels, exclusive: bool) -> None:
-    """The database itself refuses an exclusive voxel that overlaps another."""
+class Sharers(NamedTuple):
+    """Those who share a voxel: `hits` where that is a conflict, and `corridors` to compare."""
+
+    hits: list[Hit]
+    corridors: Holdings
+
+
+def hold(
+    tx: Transaction,
+    holder: Holder,
+    version: int,
+    wanted: Voxels,
+    exclusive: bool,
+    corridor: Corridors | None = None,
+) -> None:
+    """Hold these voxels whole, or the corridor that they contain.
+
+    The database itself refuses an exclusive hold that overlaps another.
+    """
     if len(wanted):
         owner = {"id": holder.id, "version": version, "priority": holder.priority}
-        tx.execute(_INSERT, owner | {"exclusive": exclusive} | _arrays(wanted))
+        tx.execute(
+            _INSERT, owner | {"exclusive": exclusive} | _arrays(wanted) | _runs(wanted, corridor)
+        )
 
 
 def release(tx: Transaction, intent_ids: Sequence[UUID], version: int | None = None) -> None:
+    """A corridor goes with its voxels."""
     only = [] if version is None else [table.c.version == version]
     tx.execute(delete(table).where(table.c.intent_id.in_(intent_ids), *only))
 
 
 def give_up_exclusive_hold(tx: Transaction, intent_ids: Sequence[UUID]) -> None:
-    """The voxels stay in the way of others, but may now be overlapped by a higher priority."""
+    """They stay in the way of others, but may now be overlapped by a higher priority."""
     if intent_ids:
         tx.execute(update(table).where(table.c.intent_id.in_(intent_ids)).values(exclusive=False))
 
 
-def which_in_the_way(grid: Grid, scope: Scope, claimant: Claimant) -> ScalarRead[Voxels]:
-    """At least the voxels in the scope that this claimant must give way to."""
-    bounds = {
+def traffic_in_the_way(
+    grid: Grid, scope: Scope, claimant: Claimant
+) -> ScalarRead[tuple[Voxels, Corridors]]:
+    """At least the whole cells and the corridors in the scope that this claimant must avoid."""
+    asked = {
         "lowest": scope.layers.start,
         "highest": scope.layers.stop - 1,
         "start_s": scope.start_s,
         "end_s": scope.end_s,
         "id": claimant.id,
         "priority": claimant.priority,
-        "holders": False,
+        "spare_airborne": claimant.spares_airborne,
+        "exactly": scope.corridors,
     }
-    spans = _spans(_scope_regions(scope, grid), grid)
-    return ScalarRead(_READ, bounds | spans, lambda packed: _unpack(_rows(packed, _VOXEL_FIELDS)))
+
+    def read(packed: bytes) -> tuple[Voxels, Corridors]:
+        cut = 4 + int.from_bytes(packed[:4])
+        return _unpack(packed[4:cut]), Corridors.from_bytes(packed[cut:])
+
+    return ScalarRead(_TRAFFIC, asked | _spans([scope], grid), read)
+
+
+def which_in_the_way(grid: Grid, scope: Scope, claimant: Claimant) -> ScalarRead[Voxels]:
+    """The same for a claimant that wants whole cells, to which a corridor's voxels are taken."""
+    traffic = traffic_in_the_way(grid, replace(scope, corridors=False), claimant)
+    return ScalarRead(traffic.sql, traffic.parameters, lambda packed: traffic.read(packed)[0])
+
+
+def which_share(grid: Grid, wanted: Voxels, own_id: UUID, is_corridor: bool) -> ScalarRead[Sharers]:
+    """The other flights that hold any of these voxels."""
+
+    def read(rows: list[list[Any]] | None) -> Sharers:
+        hits, holders, runs = [], [], []
+        for key, priority, shared, run in rows or ():
+            holder = Holder(HolderKind.INTENT, UUID(key), priority)
+            for index, start_s, end_s in shared or ():
+                held = Voxel(int(wanted.cell[index]), int(wanted.layer[index]), start_s, end_s)
+                hits.append(Hit(index, holder, held, grid))
+            if not shared:
+                holders.append(holder)
+                runs.append(bytes.fromhex(run))
+        hits.sort(key=lambda hit: (wanted.start_s[hit.wanted], hit.held.start_s))
+        return Sharers(hits, _corridors(holders, runs, grid))
+
+    return ScalarRead(_SHARERS, {"id": own_id, "exactly": is_corridor} | _arrays(wanted), read)
 
 
 def which_meet_voxels(grid: Grid, wanted: Voxels, own_id: UUID) -> ScalarRead[list[Conflict]]:
-    """The first conflict with each other intent that holds one of these voxels."""
+    """The first conflict with each other flight that holds one of these voxels."""
+    sharers = which_share(grid, wanted, own_id, is_corridor=False)
 
     def read(rows: list[list[Any]] | None) -> list[Conflict]:
-        return [
-            Conflict.in_voxel(Holder(HolderKind.INTENT, UUID(key), priority), Voxel(*voxel), grid)
-            for key, priority, *voxel in rows or ()
-        ]
+        first = {hit.holder.id: hit for hit in reversed(sharers.read(rows).hits)}
+        return [hit.conflict(hit.held) for hit in first.values()]
 
-    return ScalarRead(_CLASHES, {"id": own_id} | _arrays(wanted), read)
+    return ScalarRead(sharers.sql, sharers.parameters, read)
+
+
+def near(
+    tx: Transaction,
+    grid: Grid,
+    extents: Sequence[Volume],
+    own_id: UUID,
+    among: Collection[UUID] | None = None,
+) -> Iterator[Holdings]:
+    """At least the whole cells and the corridors that others hold in these extents, in batches."""
+    asked = {
+        "lowest": grid.layer_at(min(volume.lower_m for volume in extents)),
+        "highest": grid.layer_at(max(volume.upper_m for volume in extents)),
+        "start_s": min(volume.start_s for volume in extents),
+        "end_s": max(volume.end_s for volume in extents) + 1,
+        "id": own_id,
+        "among": None if among is None else list(among),
+    }
+    spans = _spans(extents if among is None else (), grid)
+    rows = tx.execute(_HOLDERS_NEAR, asked | spans).all()
+    for first in range(0, len(rows), _HOLDERS_AT_ONCE):
+        batch = [
+            (Holder(HolderKind.INTENT, row.holder_id, row.held_priority), row)
+            for row in rows[first : first + _HOLDERS_AT_ONCE]
+        ]
+        if whole := [(holder, row.cells) for holder, row in batch if row.cells]:
+            holders, packed = zip(*whole, strict=True)
+            counts = [len(cells) // _PACKED.itemsize for cells in packed]
+            owner = np.repeat(np.arange(len(holders)), counts)
+            yield Holdings(holders, owner, _unpack(b"".join(packed)), grid)
+        if exact := [
+            (h, h.id, r.held_version, r.run_first, r.run_last) for h, r in batch if not r.cells
+        ]:
+            holders, *columns = zip(*exact, strict=True)
+            which = dict(
+                zip(("ids", "versions", "firsts", "lasts"), map(list, columns), strict=True)
+            )
+            # A flight that has ended since the first read has no run.
+            yield _corridors(holders, [run or b"" for run in tx.scalars(_RUNS, which)], grid)
 
 
 def meeting_volumes(
     tx: Transaction, grid: Grid, wanted: Sequence[Volume], own_id: UUID
 ) -> list[tuple[int, Conflict]]:
-    """For each volume, by index, the first conflict with each intent that has a voxel in it."""
+    """For each volume, by index, the first conflict with each flight's cells or corridor."""
     if not wanted:
         return []
-    regions = [_regions(area_of(volume, grid.edge_m), grid) for volume in wanted]
-    bounds = {
-        "lowest": grid.layer_at(min(volume.lower_m for volume in wanted)),
-        "highest": grid.layer_at(max(volume.upper_m for volume in wanted)),
-        "start_s": min(volume.start_s for volume in wanted),
-        "end_s": max(volume.end_s for volume in wanted) + 1,
-        "id": own_id,
-        "priority": 0,
-        "holders": True,
+    ours = Prisms.of(wanted)
+    return [
+        (hit.wanted, hit.conflict(wanted[hit.wanted]))
+        for held in near(tx, grid, prisms.extents(wanted), own_id)
+        for hit in held.meeting(ours, each=True)
+    ]
+
+
+def _corridors(holders: Sequence[Holder], runs: Sequence[bytes], grid: Grid) -> Holdings:
+    counts = [len(Corridors.from_bytes(run)) for run in runs]
+    owner = np.repeat(np.arange(len(holders)), np.array(counts, dtype=np.int64))
+    return Holdings(holders, owner, Corridors.from_bytes(b"".join(runs)), grid)
+
+
+def _runs(wanted: Voxels, corridor: Corridors | None) -> dict[str, Any]:
+    """A volume that touches a voxel lasts no longer than it, because the voxels contain it."""
+    if not corridor:
+        return {"is_corridor": False, "volumes": b"", "first_volumes": "{}", "last_volumes": "{}"}
+    starts_s = np.maximum.accumulate(corridor.start_s)
+    ends_s = np.minimum.accumulate(corridor.end_s[::-1])[::-1]
+    first = np.searchsorted(starts_s, wanted.start_s - TICK_S)
+    last = np.searchsorted(ends_s, wanted.end_s + TICK_S, "right") - 1
+    # A voxel that no volume touches gets one all the same.
+    first = np.minimum(first, len(corridor) - 1)
+    return {
+        "is_corridor": True,
+        "volumes": corridor.to_bytes(),
+        "first_volumes": array_text(first.tolist()),
+        "last_volumes": array_text(np.maximum(first, last).tolist()),
     }
-    spans = _spans((region for part in regions for region in part), grid)
-    rows = _rows(tx.scalar(text(_READ), bounds | spans), _VOXEL_FIELDS + _HOLDER_FIELDS)
-    rows = rows[np.argsort(rows["cell"])]
-    cells = rows["cell"].astype(np.int64)
-
-    found = []
-    for index, (volume, around) in enumerate(zip(wanted, regions, strict=True)):
-        edges = np.searchsorted(cells, descendant_ranges(around, grid.h3_resolution), "right")
-        near = np.concatenate([rows[first:stop] for first, stop in edges.tolist()])
-        near = near.astype(rows.dtype)
-        met = np.sort(near[voxels_in(volume, _unpack(near), grid)], order="start")
-        met = met[np.unique(met["intent"], return_index=True)[1]]
-        for row, voxel in zip(met, _unpack(met), strict=True):
-            holder = Holder(
-                HolderKind.INTENT, UUID(bytes=bytes(row["intent"])), int(row["priority"])
-            )
-            found.append((index, Conflict.in_voxel(holder, voxel, grid)))
-    return found
 
 
-def _scope_regions(scope: Scope, grid: Grid) -> set[int]:
-    resolution = grid.h3_resolution - REGION_LEVELS
-    while not (found := regions_along(scope, resolution, _MOST_RANGES if resolution else math.inf)):
-        resolution -= 1
-    return found
-
-
-def _regions(area: Area, grid: Grid) -> list[int]:
-    coarser = range(grid.h3_resolution - REGION_LEVELS, 0, -1)
-    resolution = next((r for r in coarser if estimated_count(area, r) <= _MOST_RANGES), 0)
-    return list(regions_around(area, resolution).tolist())
-
-
-def _spans(regions: Iterable[int], grid: Grid) -> dict[str, str]:
-    firsts, lasts = zip(*descendant_ranges(regions, grid.h3_resolution), strict=True)
-    return {"firsts": array_text(firsts), "lasts": array_text(lasts)}
+def _spans(extents: Iterable[Volume | Scope], grid: Grid) -> dict[str, str]:
+    regions: set[int] = set()
+    for extent in extents:
+        resolution = grid.h3_resolution - REGION_LEVELS
+        while not (
+            found := regions_of(extent, resolution, _MOST_RANGES if resolution else math.inf)
+        ):
+            resolution -= 1
+        regions |= found
+    ranges = descendant_ranges(regions, grid.h3_resolution)
+    firsts, lasts = (array_text(span[end] for span in ranges) for end in (0, 1))
+    return {"firsts": firsts, "lasts": lasts}
 
 
 def _arrays(given: Voxels) -> dict[str, str]:
@@ -158,11 +254,8 @@ def _arrays(given: Voxels) -> dict[str, str]:
     return dict(zip(("cells", "layers", "starts", "ends"), columns, strict=True))
 
 
-def _rows(packed: bytes | None, fields: list[tuple[str, str]]) -> np.ndarray[Any, Any]:
-    return np.frombuffer(packed or b"", fields)
-
-
-def _unpack(rows: np.ndarray[Any, Any]) -> Voxels:
+def _unpack(packed: bytes) -> Voxels:
+    rows = np.frombuffer(packed, _PACKED)
     return Voxels(
         rows["cell"].astype(np.int64),
         rows["layer"].astype(np.int64),
