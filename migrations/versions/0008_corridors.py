@@ -7,8 +7,8 @@ in step with whatever such a server does to them.
 
 from alembic import op
 
-revision = "0007"
-down_revision = "0006"
+revision = "0008"
+down_revision = "0007"
 
 _PLANNED_ONCE = """
     SET plan_cache_mode = force_generic_plan
