@@ -10,6 +10,8 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
+_HOLDS = "app.airspace.lifecycle.holds"
+
 # A module's old path gives its path today. `module:name` and `module:Class.member`, under today's
 # path and class, give the new name in the same place, or `module:name` for one that has moved.
 ALIASES = {
@@ -90,12 +92,18 @@ ALIASES = {
     "app.planners.arrival.projection:sky_of": "airspace_of",
     "app.planners.hexgrid.prisms:Sky": "Prisms",
     "app.planners.replanning.search_area:Chart": "SearchArea",
+    "app.services.admission.reserving:lock": "app.services.admission.locking:lock",
     "app.services.admission:Sky": "AirspaceReader",
     "app.services.admission:Admission.sky": "reader",
     "app.services.batches.arranging:Arranging.sky": "reader",
     "app.services.batches.provisional:PencilledSky": "ProvisionalAirspace",
     "app.services.batches.provisional:ProvisionalAirspace.pencilled": "flights",
     "app.services.core:Core.navigator": "route_search",
+    "app.services.lifecycle.conformance:Conformance.give_up_on_strays": "watch",
+    "app.services.lifecycle:OFF_NOMINAL_DURATION_S": f"{_HOLDS}:OFF_NOMINAL_DURATION_S",
+    "app.services.lifecycle:OFF_NOMINAL_HEIGHT_M": f"{_HOLDS}:OFF_NOMINAL_HEIGHT_M",
+    "app.services.lifecycle:OFF_NOMINAL_RADIUS_M": f"{_HOLDS}:OFF_NOMINAL_RADIUS_M",
+    "app.services.lifecycle:off_nominal_volume": f"{_HOLDS}:off_nominal_volume",
     "app.services.planning.route_search:Navigator": "RouteSearch",
     "app.services.replanning.replanner:Replanner.pilot": "search",
     "app.services.replanning.search:KeptCharts": "SearchCache",

@@ -10,6 +10,9 @@ services:
     env_file: .env
     environment:
       HEXLANE_DATABASE_URL: postgresql://hexlane@database/hexlane
+      # So that no operator can take a city's airspace.
+      HEXLANE_OPERATOR_MAX_FLIGHTS: ${HEXLANE_OPERATOR_MAX_FLIGHTS:-5000}
+      HEXLANE_OPERATOR_MAX_KM2_H: ${HEXLANE_OPERATOR_MAX_KM2_H:-2000}
       # Outside the URL, a password needs no escaping.
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in deploy/.env}
     ports:

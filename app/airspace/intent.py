@@ -23,6 +23,7 @@ class State(StrEnum):
 
     @property
     def airborne(self) -> bool:
+        """Whether a flight in this state may be flying. `Life.is_airborne` says whether it is."""
         return self is State.ACTIVATED or self.off_nominal
 
     def may_become(self, other: "State") -> bool:
@@ -36,7 +37,7 @@ class Intent:
     """`request` is the JSON as filed, and `metrics` the JSON that describes its plan.
 
     `conflicts` are the overlaps that stand against it now, such as a higher priority or a new
-    zone; `advisories` are the zones that it is allowed through.
+    zone, and those that it causes; `advisories` are the zones that it is allowed through.
     """
 
     id: UUID
@@ -59,6 +60,40 @@ class Intent:
     off_nominal_volumes: tuple[Volume, ...] = ()
     conflicts: tuple[Conflict, ...] = ()
     advisories: tuple[Conflict, ...] = ()
+    # Whether it has ever been Activated. Going off-nominal is no substitute for that.
+    activated: bool = False
+    # Those of `off_nominal_volumes` that Hexlane drew. Its operator declared the others.
+    assumed_volumes: tuple[Volume, ...] = ()
+    # When its operator last declared it off-nominal.
+    declared_s: float | None = None
+    # When it will be ended for want of news. Set once that has been announced.
+    times_out_s: float | None = None
+    warnings: tuple[str, ...] = ()
+    # The ground under each point of the trajectory; None where unknown, and empty if all is.
+    ground_m: tuple[float | None, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.state is State.ACTIVATED:
+            object.__setattr__(self, "activated", True)
+
+    @property
+    def takeoff_s(self) -> float:
+        return (self.reservation.trajectory or self.reservation).start_s
+
+    @property
+    def takeoff_window_s(self) -> tuple[float, float]:
+        """An area operation may take off for as long as it lasts."""
+        reservation, takeoff_s = self.reservation, self.takeoff_s
+        if reservation.trajectory is None:
+            return takeoff_s, reservation.end_s
+        # The volumes of a flight that holds whole cells keep a little less than its time margin.
+        spare_s = min(reservation.margins.hold_s, takeoff_s - reservation.start_s)
+        return takeoff_s - spare_s, takeoff_s + spare_s
+
+    @property
+    def declared_volumes(self) -> tuple[Volume, ...]:
+        """They come before the assumed ones."""
+        return self.off_nominal_volumes[: len(self.off_nominal_volumes) - len(self.assumed_volumes)]
 
     @property
     def claimant(self) -> Claimant:

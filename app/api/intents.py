@@ -4,6 +4,7 @@ from typing import Annotated
 from uuid import UUID
 
 from fastapi import Header, Query, Request, Response
+from pydantic import Field
 
 from app.airspace.intent import Intent, State
 from app.api import schemas
@@ -21,7 +22,7 @@ from app.api.routing import (
 )
 from app.formats.volume4d import Name, Strict
 from app.services.callers import Caller
-from app.services.errors import VersionRequired
+from app.services.errors import Invalid, VersionRequired
 from app.services.requests import IntentRequest, Volumes
 from app.services.views import intent_json
 
@@ -29,8 +30,10 @@ router = operator_router("/v1/operational-intents", "Intents")
 
 
 class StateChange(Strict):
-    state: State
-    off_nominal_volumes: Volumes | None = None
+    state: State = Field(description="The state to go to.")
+    off_nominal_volumes: Volumes | None = Field(
+        None, description="Where an aircraft in trouble will be. They replace any declared before."
+    )
 
 
 def intent_response(intent: Intent, caller: Caller, status: int = 200) -> Response:
@@ -61,10 +64,26 @@ def list_intents(
     operator: Name | None = None,
     cursor: Cursor = None,
     limit: Limit = 100,
+    name: Annotated[Name | None, Query(description="Part of the name, in any case.")] = None,
+    fields: Annotated[
+        str | None, Query(description="Only these, with commas between, such as `id,name,state`.")
+    ] = None,
 ) -> Response:
     """Your flights, or everyone's with the scope hexlane.read_all. Newest first."""
-    found, next_cursor = core.lifecycle.page(caller, operator, state or (), cursor, limit)
-    return Json({"intents": [intent_json(i, caller) for i in found], "next_cursor": next_cursor})
+    chosen = _chosen(fields)
+    found, next_cursor = core.lifecycle.page(caller, operator, state or (), cursor, limit, name)
+    shown = (intent_json(intent, caller) for intent in found)
+    flights = [{key: whole[key] for key in chosen or whole} for whole in shown]
+    return Json({"intents": flights, "next_cursor": next_cursor})
+
+
+def _chosen(fields: str | None) -> list[str]:
+    names = [name.strip() for name in (fields or "").split(",") if name.strip()]
+    known = schemas.Intent.model_fields
+    if unknown := next((name for name in names if name not in known), None):
+        detail = f"fields: {unknown[:60]!r} is not one of {', '.join(sorted(known))}"
+        raise Invalid("invalid_request", detail)
+    return names
 
 
 @router.get("/{intent_id}", response_model=schemas.Intent, responses=problems(404))
@@ -94,15 +113,22 @@ def amend_intent(
 
 
 @router.delete("/{intent_id}", response_model=schemas.Intent, responses=problems(404, 412))
-def end_intent(intent_id: UUID, core: Services, caller: Who, version: Version) -> Response:
-    """End the flight and free its airspace. It stays readable."""
-    return intent_response(core.lifecycle.end(intent_id, caller, version), caller)
+def end_intent(
+    intent_id: UUID,
+    core: Services,
+    caller: Who,
+    version: Version,
+    reason: Annotated[Name | None, Query(description="Kept in the flight's history.")] = None,
+) -> Response:
+    """End the flight and free its airspace. With the scope hexlane.admin, anyone's flight."""
+    return intent_response(core.lifecycle.end(intent_id, caller, version, reason), caller)
 
 
 @router.post("/{intent_id}/state", response_model=schemas.Intent, responses=problems(404, 409, 412))
 def change_state(
     intent_id: UUID, body: StateChange, core: Services, caller: Who, version: Version
 ) -> Response:
+    """Activate a flight when it takes off, declare it off-nominal, or end it."""
     volumes = [volume.to_volume() for volume in body.off_nominal_volumes or ()]
     intent = core.lifecycle.change_state(intent_id, body.state, caller, version, volumes)
     return intent_response(intent, caller)

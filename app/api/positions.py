@@ -1,33 +1,39 @@
 """Position reports for flights in the air."""
 
+from dataclasses import asdict
 from uuid import UUID
 
 from fastapi import Response
 from pydantic import BaseModel, Field
 
-from app.airspace.geodesy import Point
 from app.airspace.intent import State
+from app.airspace.lifecycle.deviation import Outside
 from app.api.routing import Json, Services, Who, etag, operator_router, problems
-from app.formats.volume4d import Instant, Number, Volume4D, volume_json
-from app.services.requests import Position
-from app.store.flights.positions import PositionReport
+from app.formats.volume4d import Volume4D, volume_json
+from app.services.requests.positions import ReportedPosition as ReportedPosition
 
 router = operator_router("/v1/operational-intents", "Intents")
 
 
-class ReportedPosition(Position):
-    """`alt_m` is above the WGS84 ellipsoid."""
+class Margin(BaseModel):
+    """The room that is left. A margin that is exceeded is negative by as much."""
 
-    time: Instant | None = Field(None, description="When it was measured. By default, now.")
-    speed_mps: Number | None = Field(None, ge=0, le=1000, description="Over the ground.")
-    track_deg: Number | None = Field(None, ge=0, lt=360, description="From true north.")
+    horizontal_m: float = Field(description="To the side of the volumes.")
+    vertical_m: float = Field(description="To their top or their bottom, whichever is nearer.")
+    time_s: float = Field(description="How much earlier or later the aircraft could be here.")
 
 
 class Conformity(BaseModel):
-    conforming: bool = Field(description="Whether this position lies within the flight's volumes.")
-    state: State
-    version: int
-    off_nominal_volumes: list[Volume4D]
+    conforming: bool = Field(description="Whether it is within the volumes, or on the ground.")
+    outside: list[Outside] = Field(description="In which ways it is outside them.")
+    margin: Margin = Field(description="How far inside or outside it is.")
+    summary: str = Field(description="The same, as a sentence.")
+    airborne: bool = Field(description="Whether the aircraft is taken to be in the air.")
+    state: State = Field(description="As this position leaves it.")
+    version: int = Field(description="Rises when the state or the airspace held changes.")
+    off_nominal_volumes: list[Volume4D] = Field(description="Held besides the plan.")
+    conflicts: int = Field(description="How many flights and zones overlap the flight.")
+    warnings: list[str] = Field(description="What was not believed, or could not be done.")
 
 
 @router.post("/{intent_id}/positions", response_model=Conformity, responses=problems(404, 409))
@@ -35,14 +41,21 @@ def report_position(
     intent_id: UUID, body: ReportedPosition, core: Services, caller: Who
 ) -> Response:
     """Leaving its volumes makes an activated flight Nonconforming, and returning restores it."""
-    measured_s = body.time.timestamp() if body.time else core.clock()
-    point = Point(body.lat, body.lng, body.alt_m)
-    report = PositionReport(point, measured_s, body.speed_mps, body.track_deg)
-    intent, conforming = core.conformance.report(intent_id, report, caller)
+    report, warnings = body.as_report(
+        core.flights.datum, core.clock(), lambda: core.lifecycle.read(intent_id, caller)
+    )
+    followed = core.conformance.follow(intent_id, report, caller)
+    intent, deviation = followed.intent, asdict(followed.deviation)
     answer = {
-        "conforming": conforming,
+        "conforming": followed.conforming,
+        "outside": deviation.pop("outside"),
+        "margin": {name: round(room, 2) for name, room in deviation.items()},
+        "summary": ("On the ground. " if report.on_ground else "") + str(followed.deviation),
+        "airborne": followed.airborne,
         "state": intent.state.value,
         "version": intent.version,
         "off_nominal_volumes": list(map(volume_json, intent.off_nominal_volumes)),
+        "conflicts": len(intent.conflicts),
+        "warnings": [*warnings, *followed.warnings],
     }
     return Json(answer, headers=etag(intent.version))

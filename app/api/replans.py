@@ -7,27 +7,28 @@ from uuid import UUID
 from fastapi import Response
 from pydantic import BaseModel, Field
 
-from app.airspace.geodesy import Point
 from app.api import schemas
-from app.api.positions import ReportedPosition
 from app.api.routing import PLANS, Json, Services, Version, Who, etag, operator_router, problems
 from app.formats.volume4d import Strict
 from app.services.replanning.replanner import Start
 from app.services.requests import Flag
+from app.services.requests.positions import ReportedPosition
 from app.services.views import intent_json
-from app.store.flights.positions import PositionReport
 
 router = operator_router("/v1/operational-intents", "Intents")
 
 
 class ReplanRequest(Strict):
     apply: Flag = Field(False, description="Put the new route in force. Otherwise only propose it.")
-    position: ReportedPosition | None = Field(None, description="Where the aircraft is.")
+    position: ReportedPosition | None = Field(
+        None,
+        description="Where the aircraft is. It counts as a report, whatever comes of the replan.",
+    )
 
 
 class Replan(BaseModel):
-    applied: bool
-    starts_from: Start
+    applied: bool = Field(description="Whether the new route is in force.")
+    starts_from: Start = Field(description="Where the aircraft was taken to be.")
     intent: schemas.Intent = Field(description="As it is now, or as it would become.")
 
 
@@ -35,10 +36,10 @@ class ReplanStatus(BaseModel):
     status: Literal["clear", "affected", "pending", "failed"] = Field(
         description="Whether a conflict lies ahead, and if so what automatic replanning has done."
     )
-    replans: int
-    failures: int
-    problem: schemas.Problem | None
-    next_attempt: datetime | None
+    replans: int = Field(description="Since it was filed or last amended.")
+    failures: int = Field(description="Automatic attempts in a row that found no route.")
+    problem: schemas.Problem | None = Field(description="Why the last of those failed.")
+    next_attempt: datetime | None = Field(description="When it will be tried again.")
 
 
 @router.post(
@@ -56,10 +57,10 @@ def replan_intent(
 ) -> Response:
     """Propose or apply a new route. If there is none, the old reservation stays in force."""
     body, report = body or ReplanRequest(), None
-    if at := body.position:
-        measured_s = at.time.timestamp() if at.time else core.clock()
-        point = Point(at.lat, at.lng, at.alt_m)
-        report = PositionReport(point, measured_s, at.speed_mps, at.track_deg)
+    if body.position:
+        report, _ = body.position.as_report(
+            core.flights.datum, core.clock(), lambda: core.lifecycle.read(intent_id, caller)
+        )
     replan = core.replanner.on_request(intent_id, caller, body.apply, version, report)
     answer = {
         "applied": body.apply,

@@ -1,17 +1,23 @@
 """What the routers share: JSON in and out, the caller, the use cases and common parameters."""
 
+import asyncio
+import time
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Annotated, Any
+from uuid import UUID
 
 import orjson
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from app.api.schemas import Problem
+from app.services import deadlines
 from app.services.callers import Caller
 from app.services.core import Core
+from app.services.deadlines import Deadline
 from app.services.errors import Malformed
 
 PROBLEM_TYPE = "application/problem+json"
@@ -77,22 +83,52 @@ async def _core(request: Request) -> Core:
     return core
 
 
-async def _caller(
-    request: Request, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
-) -> Caller:
-    token = credentials.credentials if credentials else None
-    caller: Caller = await request.app.state.authenticator.identify(token)
+Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
+
+
+async def _caller(request: Request, credentials: Credentials) -> Caller:
+    state = request.app.state
+    caller: Caller = await state.authenticator.identify(credentials and credentials.credentials)
     request.state.caller = caller
     if caller.scopes is not None:
-        request.app.state.rate_limit.charge(caller.operator)
+        # Each kind has an allowance of its own, so that filing never uses up an emergency's.
+        kind = request.url.path.rpartition("/")[2] if request.method == "POST" else ""
+        state.rate_limits.get(kind, state.rate_limit).charge(caller.operator)
     return caller
 
 
 async def _planning_turn(
     request: Request, caller: Annotated[Caller, Depends(_caller)]
 ) -> AsyncIterator[None]:
-    async with request.app.state.planning_queue.turn(caller.operator):
-        yield
+    """Waits in the queue. From here on the work stops at its deadline, or when its client goes."""
+    state = request.app.state
+    deadline = Deadline(time.monotonic() + state.core.settings.request_deadline_s)
+    deadline.urgent = await _is_for_a_flight_in_the_air(request)
+    queue = state.airborne_queue if deadline.urgent else state.planning_queue
+    await request.body()
+    watching = asyncio.create_task(_note_when_gone(request, deadline))
+    try:
+        with deadlines.within(deadline):
+            async with queue.turn(caller.operator):
+                deadlines.check()
+                yield
+    finally:
+        watching.cancel()
+
+
+async def _is_for_a_flight_in_the_air(request: Request) -> bool:
+    try:
+        intent_id = UUID(request.path_params.get("intent_id", ""))
+    except ValueError:
+        return False
+    core: Core = request.app.state.core
+    return await run_in_threadpool(core.lifecycle.is_airborne, intent_id)
+
+
+async def _note_when_gone(request: Request, deadline: Deadline) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+    deadline.client_gone = True
 
 
 async def _version(
@@ -112,4 +148,4 @@ Services = Annotated[Core, Depends(_core)]
 Who = Annotated[Caller, Depends(_caller)]
 Version = Annotated[int | None, Depends(_version)]
 Cursor = Annotated[int | None, Query(ge=0, lt=2**53, description="The last page's `next_cursor`.")]
-Limit = Annotated[int, Query(ge=1, le=1000)]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most on one page.")]

@@ -1,10 +1,10 @@
 """The shapes of answers, for the OpenAPI document. `app.services.views` writes the answers."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 from uuid import UUID
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from app.airspace.conflicts import HolderKind
 from app.airspace.intent import State
@@ -12,32 +12,54 @@ from app.airspace.zones import Restriction
 from app.formats.volume4d import Volume4D
 
 
+def _about(description: str) -> Any:
+    return Field(description=description)
+
+
 class TrajectoryPoint(BaseModel):
-    lat: float
-    lng: float
-    alt_m: float = Field(description="Above the WGS84 ellipsoid.")
-    time: datetime
+    lat: float = _about("Degrees north.")
+    lng: float = _about("Degrees east.")
+    alt_m: float = _about("Above the WGS84 ellipsoid.")
+    height_m: float | None = _about("Above the ground, where that is known.")
+    time: datetime = _about("When the aircraft is due here.")
 
 
 class Voxel(BaseModel):
-    cell: str
-    layer: int
-    start: datetime
-    end: datetime
+    cell: str = _about("An H3 index.")
+    layer: int = _about("Spans from this many layer heights above the ellipsoid to one more.")
+    start: datetime = _about("The first instant in it.")
+    end: datetime = _about("The first instant after it.")
+
+
+class Tolerances(BaseModel):
+    """How far the aircraft may be from its trajectory."""
+
+    horizontal_m: float = _about("Sideways.")
+    vertical_m: float = _about("Up or down.")
+    time_s: float = _about("Early or late, at take-off.")
+    time_growth: float = _about("The share of the time flown that is added to `time_s`.")
+
+
+class Window(BaseModel):
+    start: datetime = _about("The earliest.")
+    end: datetime = _about("The latest.")
 
 
 class Metrics(BaseModel):
     """Empty for a flight filed as volumes."""
 
     delay_s: float = Field(0, description="Behind the direct flight, or the required arrival.")
-    departure_delay_s: float = 0
-    duration_s: float = 0
-    distance_m: float = 0
-    altitude_changes: int = 0
-    hover_s: float = 0
-    energy_wh: float = 0
-    planning_time_s: float = 0
+    departure_delay_s: float = Field(0, description="The wait on the ground.")
+    duration_s: float = Field(0, description="From take-off to landing.")
+    distance_m: float = Field(0, description="Over the ground.")
+    altitude_changes: int = Field(0, description="Climbs and descents between levels.")
+    hover_s: float = Field(0, description="Time spent standing still in the air.")
+    energy_wh: float = Field(0, description="The battery energy that it is expected to take.")
+    planning_time_s: float = Field(0, description="How long the search took.")
     optimal: bool = Field(False, description="Whether the planner proved its answer optimal.")
+    found_by: str | None = Field(None, description="Which step of the planner found the route.")
+    solver_ran: bool | None = Field(None, description="False if a clear line made CP-SAT needless.")
+    moved_s: float = Field(0, description="How much later a late activation has made it.")
     replans: int = Field(0, description="Since it was filed or last amended.")
     airborne: dict[str, Any] | None = Field(
         None, description="What lay behind it, if it was replanned in the air."
@@ -45,30 +67,38 @@ class Metrics(BaseModel):
 
 
 class Conflict(BaseModel):
-    kind: HolderKind
-    id: UUID | None = Field(description="Of a flight, only with the scope hexlane.read_all.")
-    name: str | None
-    identifier: str | None = Field(description="What to cite in `authorisations`.")
-    restriction: Restriction | None
-    lat: float
-    lng: float
-    cell: str | None
-    lower_m: float
-    upper_m: float
-    start: datetime
-    end: datetime
+    """The first place at which a flight meets another flight or a zone."""
+
+    kind: HolderKind = _about("What it meets. A constraint is a zone, and a peer another USS.")
+    id: UUID | None = _about("Of a flight, only with the scope hexlane.read_all.")
+    name: str | None = _about("Of a zone.")
+    identifier: str | None = _about("What to cite in `authorisations`.")
+    restriction: Restriction | None = _about("Of a zone.")
+    lat: float = _about("Degrees north.")
+    lng: float = _about("Degrees east.")
+    cell: str | None = _about("The H3 cell, where whole cells decide.")
+    lower_m: float = _about("Above the WGS84 ellipsoid.")
+    upper_m: float = _about("Above the WGS84 ellipsoid.")
+    start: datetime = _about("From when the other holds that place.")
+    end: datetime = _about("Until when it does.")
 
 
 class Proposal(BaseModel):
-    planner: str | None
-    planner_reason: str | None = Field(description="Why that planner ran, if not by request.")
-    start: datetime
-    end: datetime
-    metrics: Metrics
-    trajectory: list[TrajectoryPoint]
-    voxels: list[Voxel]
-    volumes: list[Volume4D]
-    advisories: list[Conflict] = Field(description="Zones that the flight is allowed through.")
+    planner: str | None = _about("What drew the route.")
+    planner_reason: str | None = _about("Why that planner ran, if not by request.")
+    start: datetime = _about("When its first volume begins.")
+    end: datetime = _about("When its last volume ends.")
+    takeoff_window: Window = _about("When it may take off.")
+    metrics: Metrics = _about("Figures about the plan.")
+    trajectory: list[TrajectoryPoint] = _about("Flown in straight lines at constant speed.")
+    ground_m: float | None = _about("The ground under the first point, above the ellipsoid.")
+    holds: Literal["corridor", "cells", "volumes"] = _about("What kind of airspace it holds.")
+    tolerances: Tolerances | None = _about("Of a corridor.")
+    voxels: list[Voxel] = _about("The cells and layers that it touches, and when.")
+    volumes: list[Volume4D] = _about("Its airspace, as other USSs see it.")
+    conflicts: list[Conflict] = _about("The flights and zones that overlap it.")
+    advisories: list[Conflict] = _about("Zones that the flight is allowed through.")
+    warnings: list[str] = _about("What was assumed, ignored or is implausible. Read these.")
 
 
 class WhatIf(Proposal):
@@ -76,54 +106,60 @@ class WhatIf(Proposal):
 
 
 class Intent(Proposal):
-    id: UUID
-    version: int
-    state: State
-    operator: str
-    name: str | None
-    priority: int
-    auto_replan: bool
-    created_at: datetime
-    updated_at: datetime
-    request: dict[str, Any]
-    off_nominal_volumes: list[Volume4D]
-    conflicts: list[Conflict] = Field(description="What has come to overlap it since acceptance.")
+    """A flight."""
+
+    id: UUID = _about("Names it in every route.")
+    version: int = _about("Rises with every change. It is the `ETag` too.")
+    state: State = _about("Where it is in its life.")
+    operator: str = _about("Who filed it.")
+    name: str | None = _about("The operator's own label.")
+    priority: int = _about("A higher one may displace a lower.")
+    auto_replan: bool = _about("Whether Hexlane may move it when the airspace changes.")
+    created_at: datetime = _about("When it was accepted.")
+    updated_at: datetime = _about("When this version was made.")
+    times_out_at: datetime | None = _about("When it will be ended, if no news of it comes.")
+    request: dict[str, Any] = Field(title="FiledRequest", description="As it was filed.")
+    off_nominal_volumes: list[Volume4D] = _about("Held besides the plan, for a flight in trouble.")
 
 
 class IntentPage(BaseModel):
-    intents: list[Intent]
-    next_cursor: int | None
+    intents: list[Intent] = _about("With `fields`, each has only those.")
+    next_cursor: int | None = _about("The `cursor` of the next page, if there is one.")
 
 
 class Suggestion(BaseModel):
     """A later departure that is accepted while the airspace stays as it is."""
 
-    departure_time: datetime
-    required_arrival_time: datetime | None = None
+    departure_time: datetime = _about("Put this in the request.")
+    required_arrival_time: datetime | None = Field(None, description="If the request had one.")
     volumes: list[Volume4D] | None = Field(None, description="For a request of volumes.")
 
 
 class Problem(BaseModel):
     """RFC 9457."""
 
-    type: str
-    title: str
-    status: int
-    code: str
-    detail: str
-    conflicts: list[Conflict] = []
-    suggestion: Suggestion | None = None
+    type: str = _about("Always about:blank.")
+    title: str = _about("The name of the HTTP status.")
+    status: int = _about("The HTTP status.")
+    code: str = _about("A stable name for the cause.")
+    detail: str = _about("The cause, for a person.")
+    conflicts: list[Conflict] = Field([], description="What is in the way.")
+    suggestion: Suggestion | None = Field(None, description="What would be accepted instead.")
     line: int | None = Field(None, description="Of a file that cannot be read.")
     parameter: str | None = Field(None, description="What would supply what a file leaves open.")
 
 
 class Airspace(BaseModel):
-    h3_resolution: int
-    layer_height_m: float
-    horizontal_separation_m: float
-    vertical_separation_m: float
-    limits: dict[str, float]
+    h3_resolution: int = _about("Of the cells.")
+    layer_height_m: float = _about("Of the layers.")
+    horizontal_separation_m: float = _about("Kept between two flights at one height.")
+    vertical_separation_m: float = _about("Kept between two flights over one place.")
+    hold: Literal["corridor", "cells"] = _about("What a flight holds by default.")
+    default_tolerances: Tolerances = _about("Of a request that gives none.")
+    limits: dict[str, float] = _about("The most that one request may ask for.")
 
 
 class Status(BaseModel):
-    status: str
+    model_config = ConfigDict(title="Health")
+
+    status: str = _about("`ok` or `ready`.")

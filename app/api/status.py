@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from fastapi import APIRouter
 
+from app.airspace.tolerances import Tolerances
 from app.api import schemas
 from app.api.routing import Services, problems
 from app.services import limits
@@ -13,7 +14,13 @@ router = APIRouter(tags=["Service"])
 
 @router.get("/v1/airspace")
 async def read_airspace(core: Services) -> schemas.Airspace:
-    return schemas.Airspace(**asdict(core.grid), limits=limits.published(core.grid))
+    """The grid, the separation, and what one request may ask for."""
+    return schemas.Airspace(
+        **asdict(core.grid),
+        hold=core.settings.hold,
+        default_tolerances=schemas.Tolerances(**asdict(Tolerances.of(core.grid))),
+        limits=limits.published(core.grid),
+    )
 
 
 @router.get("/healthz")

@@ -77,7 +77,7 @@ class ExchangeLog:
 
     def add(self, exchange: Exchange) -> None:
         if self._store is None:
-            return None
+            return
         with self._lock:
             unidentified, now_s = exchange.source == UNIDENTIFIED, time.monotonic()
             if unidentified and now_s < self._unidentified_s:

@@ -2,12 +2,14 @@
 
 import os
 import signal
+import sys
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
 from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
 from pydantic.json_schema import models_json_schema
 
 from app.api import (
@@ -52,6 +54,9 @@ _ROUTERS = (
 )
 # Enough to keep the planners busy while other requests read and commit.
 _TURNS_PER_PLANNER = 3
+_THREAD_TURN_S = 0.0005
+# One flight's answer is usually smaller, and is sent sooner as it is.
+_LEAST_COMPRESSED_BYTES = 100_000
 
 
 class _Api(FastAPI):
@@ -91,12 +96,21 @@ def create_app(settings: Settings, store: Store, planners: PlannerPool | None = 
     app.state.planning_queue = PlanningQueue(
         _TURNS_PER_PLANNER * settings.planner_processes, settings.planning_queue
     )
+    app.state.airborne_queue = PlanningQueue(_TURNS_PER_PLANNER, settings.planning_queue)
+    app.state.rate_limits = {
+        "positions": RateLimit(settings.operator_positions_per_s),
+        "state": RateLimit(settings.operator_requests_per_s),
+        "replan": RateLimit(settings.operator_requests_per_s),
+    }
     link = astm.connect(settings, store)
     app.state.core = core = Core(settings, store, link, planners=planners)
     astm.install(app, core, link)
+    core.background.append(app.state.authenticator)
     batches.install(app, core)
     events.install(app, core)
     pages.install(app, pages.DashboardSettings(), settings.authenticates)
+    # The event stream is left as it is.
+    app.add_middleware(GZipMiddleware, minimum_size=_LEAST_COMPRESSED_BYTES, compresslevel=1)
     app.add_middleware(BodyLimit)
     app.add_middleware(InFlightLimit, settings.requests_in_flight)
     if not settings.authenticates:
@@ -112,6 +126,8 @@ def app_from_environment() -> FastAPI:
     assert settings.database_url, "`hexlane serve` sets HEXLANE_DATABASE_URL for its workers"
     app = create_app(settings, Store(settings.database_url, settings.database_connections))
     settle_memory()
+    # A position must not wait long for the interpreter while a large filing is parsed.
+    sys.setswitchinterval(_THREAD_TURN_S)
     return app
 
 

@@ -23,6 +23,7 @@ from app.services.views import bare_problem_json
 from app.store import upkeep
 from app.store.database import Store
 from app.store.errors import StoreUnavailable
+from app.store.flights import positions
 
 _USABLE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _UNLOGGED_PATHS = ("/healthz", "/readyz", "/metrics")
@@ -93,7 +94,7 @@ class _StoreGauges(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         try:
             with self._store.transaction() as tx:
-                counts = upkeep.counts(tx)
+                counts = upkeep.counts(tx) | positions.counts(tx)
         except StoreUnavailable:
             counts = {}
         yield GaugeMetricFamily(

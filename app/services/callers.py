@@ -14,6 +14,8 @@ class Permission(StrEnum):
     READ_ALL = "hexlane.read_all"
     CONSTRAINTS = "hexlane.constraints"
     PRIORITY = "hexlane.priority"
+    PERSONAL_DATA = "hexlane.personal_data"
+    ADMIN = "hexlane.admin"
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from app.services.admission import Admission
 from app.services.admission.federation import Federation
+from app.services.admission.quotas import Quota
 from app.services.errors import Unavailable
 from app.services.filing import Filing
 from app.services.lifecycle import Lifecycle
@@ -23,7 +24,7 @@ from app.services.zones.constraints import Constraints
 from app.store.database import Store
 from app.store.schema import read_installation
 
-_EXPIRY_PAUSE_S = 2
+_CLOCK_PAUSE_S = 1
 _RETENTION_PAUSE_S = 3600
 
 
@@ -48,23 +49,25 @@ class Core:
             installation = read_installation(tx)
         self.settings, self.store, self.clock = settings, store, clock
         self.grid = installation.grid
-        self.planners = planners or PlannerPool(settings.planner_processes, calls.warm_up)
+        self.planners = planners or PlannerPool(settings.planner_processes, calls.warm_up, spare=1)
         self.route_search = RouteSearch(self.planners, settings.planning_time_limit_s)
         self.flights = FlightReader(settings)
-        self.admission = Admission(store, self.grid, federation)
+        quota = Quota(settings.operator_max_flights, settings.operator_max_km2_h)
+        self.admission = Admission(store, self.grid, federation, quota.check)
         self.filing = Filing(
             store, installation, self.admission, self.route_search, self.flights, clock
         )
-        self.lifecycle = Lifecycle(store, self.grid, self.admission, clock)
+        self.lifecycle = Lifecycle(store, self.grid, self.admission, clock, settings.rules)
         self.conformance = Conformance(store, self.lifecycle, clock)
         self.constraints = Constraints(store, self.grid, clock)
-        self.replanner = Replanner(store, self.admission, self.flights, self.planners, clock)
+        self.replanner = Replanner(
+            store, self.admission, self.flights, self.planners, clock, self.conformance
+        )
         self.auto_replanner = AutoReplanner(store, self.grid, self.replanner, clock)
         self.background: list[Background] = [
             self.planners,
             self.auto_replanner,
-            Periodic("ending expired flights", _EXPIRY_PAUSE_S, self.lifecycle.end_expired),
-            Periodic("watching stray flights", _EXPIRY_PAUSE_S, self.conformance.give_up_on_strays),
+            Periodic("following the clock", _CLOCK_PAUSE_S, self.lifecycle.end_expired),
         ]
         if days := settings.retention_days:
             self.background.append(

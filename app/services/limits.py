@@ -4,7 +4,7 @@ from uas_standards.astm.f3548.v21.constants import OiMaxPlanHorizonDays
 
 from app.airspace.grid import Grid
 from app.airspace.instants import DAY_S
-from app.airspace.reservation import MAX_VERTICES
+from app.airspace.reservation import MAX_VERTICES, MAX_VOXELS
 
 MAX_DISTANCE_M = 300_000
 MAX_DISTANCE_CELL_EDGES = 5_000
@@ -41,6 +41,7 @@ def published(grid: Grid) -> dict[str, float]:
         "max_via": MAX_VIA,
         "max_volumes": MAX_VOLUMES,
         "max_vertices": MAX_VERTICES,
+        "max_voxels": MAX_VOXELS,
         "max_volume_duration_s": MAX_VOLUME_DURATION_S,
         "max_batch_flights": MAX_BATCH_FLIGHTS,
         "max_batch_flights_all_or_nothing": MAX_BATCH_FLIGHTS_ALL_OR_NOTHING,

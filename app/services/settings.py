@@ -7,6 +7,8 @@ from pydantic import Field, FilePath, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.airspace.grid import Grid
+from app.airspace.instants import DAY_S
+from app.airspace.lifecycle import Rules
 
 
 class EnvironmentSettings(BaseSettings):
@@ -24,6 +26,7 @@ class Settings(EnvironmentSettings):
     layer_height_m: float = Field(30, ge=1, le=1000)
     horizontal_separation_m: float = Field(60, ge=1, le=10_000)
     vertical_separation_m: float = Field(15, ge=1, le=1000)
+    hold: Literal["corridor", "cells"] = "cells"
     terrain: FilePath | None = None
 
     planner_processes: int = Field(2, ge=1, le=64)
@@ -31,6 +34,14 @@ class Settings(EnvironmentSettings):
     planning_queue: int = Field(256, ge=2, le=10_000)
     requests_in_flight: int = Field(512, ge=1, le=100_000)
     operator_requests_per_s: float = Field(50, gt=0)
+    operator_positions_per_s: float = Field(1_000, gt=0)
+    request_deadline_s: float = Field(55, ge=1, le=3_600)
+    operator_max_flights: int | None = Field(None, ge=1)
+    operator_max_km2_h: float | None = Field(None, gt=0)
+
+    lost_link_s: float = Field(Rules().lost_link_s, ge=2, le=600)
+    silence_limit_s: float = Field(Rules().silence_limit_s, ge=10, le=7 * DAY_S)
+    widest_hold_m: float = Field(Rules().widest_hold_m, ge=1_000, le=100_000)
 
     retention_days: float | None = Field(None, ge=1, le=10_000)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -57,6 +68,10 @@ class Settings(EnvironmentSettings):
             self.horizontal_separation_m,
             self.vertical_separation_m,
         )
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.lost_link_s, self.silence_limit_s, self.widest_hold_m)
 
     @property
     def authenticates(self) -> bool:

@@ -1,12 +1,15 @@
 """The JSON that operators see, in answers and in events. `app.api.schemas` describes it."""
 
+from dataclasses import asdict
 from functools import partial
 from http import HTTPStatus
+from itertools import zip_longest
 
 from app.airspace.conflicts import Conflict
 from app.airspace.grid import cell_to_text
 from app.airspace.instants import to_rfc3339
 from app.airspace.intent import Intent
+from app.airspace.lifecycle.tracking import PositionReport
 from app.airspace.trajectory import Trajectory
 from app.formats.volume4d import Json, volume_json
 from app.services.callers import Caller, Permission
@@ -34,11 +37,18 @@ def summary_json(intent: Intent) -> Json:
 
 def intent_json(intent: Intent, caller: Caller | None = None) -> Json:
     reservation, shown = intent.reservation, partial(conflict_json, caller=caller)
+    tolerances, (opens_s, closes_s) = reservation.margins.tolerances, intent.takeoff_window_s
     return summary_json(intent) | {
         "created_at": to_rfc3339(intent.created_s),
         "updated_at": to_rfc3339(intent.updated_s),
         "request": intent.request,
-        "trajectory": trajectory_json(reservation.trajectory) if reservation.trajectory else [],
+        "trajectory": _trajectory_with_heights(intent),
+        "holds": reservation.holds if reservation.trajectory else "volumes",
+        "tolerances": asdict(tolerances) if tolerances else None,
+        "takeoff_window": {"start": to_rfc3339(opens_s), "end": to_rfc3339(closes_s)},
+        "ground_m": next(iter(intent.ground_m), None),
+        "times_out_at": to_rfc3339(intent.times_out_s) if intent.times_out_s else None,
+        "warnings": list(intent.warnings),
         "voxels": [
             {
                 "cell": cell_to_text(voxel.cell),
@@ -60,6 +70,23 @@ def trajectory_json(trajectory: Trajectory) -> list[Json]:
         {"lat": lat, "lng": lng, "alt_m": alt_m, "time": to_rfc3339(time_s)}
         for lat, lng, alt_m, time_s in trajectory.rows()
     ]
+
+
+def position_json(report: PositionReport) -> Json:
+    return asdict(report.point) | {
+        "time": to_rfc3339(report.measured_s),
+        "speed_mps": report.speed_mps,
+        "track_deg": report.track_deg,
+        "on_ground": report.on_ground,
+    }
+
+
+def _trajectory_with_heights(intent: Intent) -> list[Json]:
+    plan = intent.reservation.trajectory
+    points = trajectory_json(plan) if plan else []
+    for point, ground_m in zip_longest(points, intent.ground_m):
+        point["height_m"] = None if ground_m is None else round(point["alt_m"] - ground_m, 1)
+    return points
 
 
 def conflict_json(conflict: Conflict, caller: Caller | None = None) -> Json:

@@ -91,4 +91,10 @@ spec:
           for: 15m
           labels: {severity: warning}
           annotations:
-            summary: Intents that lost their airspace have not been replanned or ended.
+            summary: Flights that lost their airspace have not been replanned or ended.
+
+        - alert: HexlaneLostLink
+          expr: max by (job, namespace) (hexlane_lost_links) > 0
+          labels: {severity: critical}
+          annotations:
+            summary: An aircraft that may be flying has fallen silent, and its hold is growing.

@@ -1,5 +1,7 @@
+import time
+
 from tests.builders import EAST, MIDWAY, WEST, moved
-from tests.harness import INTENTS, area, expect, sql, trip
+from tests.harness import INTENTS, TOMORROW_S, area, expect, sql, trip
 
 NORTH = moved(MIDWAY, 0, 2000)
 
@@ -71,13 +73,17 @@ def test_a_higher_priority_goes_round_a_lower_one_when_that_costs_little(http):
 
 
 def test_an_airborne_flight_may_stay_in_a_conflict_but_not_enter_a_new_one(http):
-    path = file(http, {"volumes": [area(WEST)]})
+    def now(centre, radius_m=900):
+        return area(centre, radius_m, from_s=began_s, until_s=began_s + 3600)
+
+    began_s = time.time() - TOMORROW_S
+    path = file(http, {"volumes": [now(WEST)]})
     become(http, path, "Activated")
-    file(http, {"volumes": [area(WEST)], "priority": 5})
-    file(http, {"volumes": [area(EAST)]})
+    file(http, {"volumes": [now(WEST)], "priority": 5})
+    file(http, {"volumes": [now(EAST)]})
     any_version = {"If-Match": "*"}
-    expect(http.put(path, json={"volumes": [area(WEST, 950)]}, headers=any_version), 200)
-    expect(http.put(path, json={"volumes": [area(WEST), area(EAST)]}, headers=any_version), 409)
+    expect(http.put(path, json={"volumes": [now(WEST, 950)]}, headers=any_version), 200)
+    expect(http.put(path, json={"volumes": [now(WEST), now(EAST)]}, headers=any_version), 409)
 
 
 def test_off_nominal_volumes_are_never_refused_and_mark_whom_they_overlap(http):
@@ -127,3 +133,51 @@ def test_the_list_pages_from_the_newest_and_filters_by_state(http):
     assert [f"{INTENTS}/{i['id']}" for i in first["intents"] + rest["intents"]] == paths[::-1]
     assert rest["next_cursor"] is None
     assert len(expect(http.get(INTENTS, params={"state": "Ended"}), 200)["intents"]) == 1
+
+
+def test_the_list_is_compressed_and_gives_only_the_fields_and_names_asked_for(http):
+    for number, name in enumerate(["Roof 100%", "roof north", "Bridge", "Dam"]):
+        file(http, trip(after_s=900 * number, name=name))
+    whole = http.get(INTENTS)
+    assert whole.headers["content-encoding"] == "gzip"
+    assert whole.num_bytes_downloaded < len(whole.content) / 4
+
+    def listed(**query):
+        return expect(http.get(INTENTS, params={"fields": "name, state"} | query), 200)["intents"]
+
+    assert [flight["name"] for flight in listed(name="ROOF")] == ["roof north", "Roof 100%"]
+    assert listed(name="%") == [{"name": "Roof 100%", "state": "Accepted"}]
+    assert "'colour'" in expect(http.get(INTENTS, params={"fields": "id,colour"}), 422)["detail"]
+
+
+def test_an_administrator_ends_anyones_flight_on_the_record(secured, token):
+    acme, officer = token("acme", "hexlane.operate"), token("tower", "hexlane.admin")
+    flight = expect(secured.post(INTENTS, json=trip(), headers=acme), 201)
+    path = f"{INTENTS}/{flight['id']}"
+    expect(secured.delete(path, headers=token("x", "hexlane.operate", "hexlane.read_all")), 403)
+    expect(secured.post(f"{path}/state", json={"state": "Activated"}, headers=officer), 403)
+    expect(secured.delete(path, params={"reason": "Found in a field"}, headers=officer), 200)
+    detail = expect(secured.get(f"{path}/history", headers=acme), 200)["events"][-1]["detail"]
+    record = {"cause": "administrator", "by": "tower", "reason": "Found in a field"}
+    assert record.items() <= detail.items()
+
+
+def test_the_answer_to_a_position_says_in_which_way_and_how_far_it_is_outside(http):
+    began_s = time.time() - TOMORROW_S
+    path = file(http, {"volumes": [area(WEST, 100, 400, 500, began_s, began_s + 900)]})
+    become(http, path, "Activated")
+
+    def report(point, **fields):
+        body = {"lat": point.lat, "lng": point.lng, "alt_m": point.alt_m} | fields
+        return expect(http.post(f"{path}/positions", json=body), 200)
+
+    inside = report(moved(WEST, 0, 70, 490))
+    assert (inside["outside"], inside["airborne"]) == ([], True)
+    assert (inside["margin"]["horizontal_m"], inside["margin"]["vertical_m"]) == (30, 10)
+    # Sea level is about 47 m above the ellipsoid in Zurich.
+    high = report(moved(WEST, 0, 140, 490), altitude_reference="AMSL")
+    assert high["summary"] == "Outside its airspace: 40 m to the side and 37 m too high."
+    assert (high["outside"], high["state"]) == (["off_track", "above"], "Nonconforming")
+    assert "not believed" in report(WEST, on_ground=True, speed_mps=50)["warnings"][0]
+    assert report(WEST, on_ground=True)["airborne"] is False
+    assert "hexlane_nonconforming_flights 1.0" in http.get("/metrics").text

@@ -43,7 +43,7 @@ def test_a_filed_plan_is_exported_and_found_inside_its_own_volumes(run, tmp_path
 
 def test_a_what_if_reserves_nothing(run):
     assert "nothing is reserved" in run("what-if", *TRIP).stdout
-    assert run("list").stdout == "No intents.\n"
+    assert run("list").stdout == "No flights.\n"
 
 
 def test_options_reach_the_request(run):

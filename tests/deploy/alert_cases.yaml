@@ -89,3 +89,13 @@ tests:
           - {labels: '{alertname="HexlaneDependencyFailing"}', value: 1}
           - {labels: '{alertname="HexlaneChangesPending"}', value: 1}
           - {labels: '{alertname="HexlaneIntentsInConflict"}', value: 1}
+
+  - name: a lost link is raised at once
+    interval: 1m
+    input_series:
+      - {series: 'up{job="hexlane"}', values: 1x5}
+      - {series: 'hexlane_lost_links{job="hexlane"}', values: 0x3 1 1}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 4m
+        exp_samples: [{labels: '{alertname="HexlaneLostLink"}', value: 1}]

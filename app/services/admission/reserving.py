@@ -3,21 +3,24 @@
 All of it runs inside the caller's transaction, and `reserve` under its locks.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from uuid import UUID
 
 from app.airspace.conflicts import Conflict, HolderKind
 from app.airspace.grid import Grid
+from app.airspace.instants import to_rfc3339
 from app.airspace.intent import Intent, State
 from app.formats.volume4d import Json
+from app.services import deadlines
+from app.services.admission.standing import not_standing
 from app.services.errors import Outdated, Rejected
 from app.services.views import conflict_json, summary_json
 from app.store.database import Transaction
 from app.store.flights import intents
 from app.store.history import events
 from app.store.history.events import Event, EventKind
-from app.store.reservations import airspace, locks, overlaps, volumes, voxels
+from app.store.reservations import airspace, overlaps, volumes, voxels
 
 
 class Blocked(Rejected):
@@ -36,11 +39,6 @@ def describe(conflicts: Sequence[Conflict]) -> str:
     return f"The airspace is held by {' and '.join(causes)}."
 
 
-def lock(tx: Transaction, grid: Grid, proposals: Sequence[Intent]) -> None:
-    filed = [volume for intent in proposals for volume in intent.filed_volumes]
-    locks.lock_airspace(tx, grid, [intent.reservation.voxels for intent in proposals], filed)
-
-
 def meeting_published(tx: Transaction, intent: Intent) -> set[UUID]:
     """The holders whose volumes meet the intent's own, which are all that a peer knows of it."""
     found = volumes.meeting_volumes(tx, intent.all_volumes, intent.id, constraints_too=False)
@@ -55,63 +53,59 @@ def check_new(tx: Transaction, intent: Intent) -> None:
 
 def check(tx: Transaction, grid: Grid, intent: Intent) -> list[Conflict]:
     """Everything that this version may overlap. Raises Blocked or Outdated."""
-    previous = intents.get(tx, intent.id, for_update=True) if intent.version > 1 else None
-    if intent.version > 1 and not (previous and previous.version == intent.version - 1):
-        raise _outdated()
-    found = airspace.conflicts(tx, grid, intent.id, intent.reservation, intent.off_nominal_volumes)
-    if previous and previous.reservation.volumes == intent.reservation.volumes:
-        found = _without_near_misses(tx, intent, found)
-    blocking = [conflict for conflict in found if intent.claimant.is_blocked_by(conflict.holder)]
-    # An aircraft that is off its plan is where it is; refusing would only hide that.
-    if not blocking or intent.state.off_nominal:
-        return found
-    if previous and previous.state.airborne:
-        # In the air, a flight may stay in a conflict that came upon it, but enter no new one.
-        earlier = airspace.conflicts(tx, grid, intent.id, previous.reservation)
-        if previous.state.off_nominal:
-            # One that has strayed into a zone needs a way out of it.
-            earlier += [conflict for conflict in previous.conflicts if conflict.holder.restriction]
-        standing = {c.holder.id for c in earlier if previous.claimant.is_blocked_by(c.holder)}
-        blocking = [conflict for conflict in blocking if conflict.holder.id not in standing]
-    if blocking:
-        raise Blocked(intent.id, blocking)
-    return found
+    return _check(tx, grid, intent, _previous(tx, intent))
 
 
 def reserve(tx: Transaction, grid: Grid, intent: Intent, kind: EventKind) -> Intent:
     """Check this version and put it in force, in place of any earlier one."""
-    found = check(tx, grid, intent)
+    previous = _previous(tx, intent)
+    found = _check(tx, grid, intent, previous)
+    deadlines.check()
     if not intents.save(tx, intent):
         raise _outdated()
-    if intent.version > 1:
+    if previous:
         airspace.release(tx, [intent.id])
         overlaps.clear(tx, [intent.id])
 
     standing = [conflict for conflict in found if intent.claimant.is_blocked_by(conflict.holder)]
-    advisories = [c for c in found if c.holder.restriction and c not in standing]
-    overlapped = [
-        conflict
-        for conflict in found
-        if conflict.holder.restriction is None
-        and (conflict not in standing or intent.state.off_nominal)
-    ]
-    ours = [conflict for conflict in overlapped if conflict.holder.kind is HolderKind.INTENT]
+    shown = with_overlaps(intent, found)
+    flights = [conflict for conflict in found if conflict.holder.restriction is None]
+    ours = [conflict for conflict in flights if conflict.holder.kind is HolderKind.INTENT]
+    news = [c for c in flights if _is_news(c, intent, previous, c in standing)]
+    from_their_side = [(c.holder.id, replace(c, holder=intent.holder)) for c in ours]
     tell_affected(
-        tx, ((c.holder.id, replace(c, holder=intent.holder)) for c in ours), intent.updated_s
+        tx, from_their_side, intent.updated_s, {c.holder.id for c in ours if c not in news}
     )
     voxels.give_up_exclusive_hold(tx, [c.holder.id for c in ours if c not in standing])
     airspace.hold(tx, intent, all(c.holder.kind is not HolderKind.INTENT for c in standing))
-    overlaps.add(tx, ((intent.id, conflict) for conflict in standing))
-    overlaps.add(tx, ((intent.id, conflict) for conflict in advisories), advisory=True)
+    overlaps.add(tx, ((intent.id, conflict) for conflict in shown.conflicts))
+    overlaps.add(tx, ((intent.id, conflict) for conflict in shown.advisories), advisory=True)
 
-    events.record(tx, _event(kind, intent, summary_json(intent)))
-    if overlapped:
-        detail = {"conflicts": list(map(conflict_json, overlapped))}
-        events.record(tx, _event(EventKind.OVERLAPPING, intent, detail))
-    return replace(intent, conflicts=tuple(standing), advisories=tuple(advisories))
+    events.record(tx, event_of(kind, intent, summary_json(intent)))
+    if news:
+        detail = {"conflicts": list(map(conflict_json, news))}
+        events.record(tx, event_of(EventKind.OVERLAPPING, intent, detail))
+    if intent.times_out_s and not (previous and previous.times_out_s):
+        notice = {"ends_at": to_rfc3339(intent.times_out_s)}
+        events.record(tx, event_of(EventKind.TIMING_OUT, intent, notice))
+    return shown
 
 
-def tell_affected(tx: Transaction, affected: Iterable[tuple[UUID, Conflict]], now_s: float) -> None:
+def with_overlaps(intent: Intent, found: Sequence[Conflict]) -> Intent:
+    """Of two flights that overlap, each lists the other, whichever has the right of way."""
+    passed = [
+        c for c in found if c.holder.restriction and not intent.claimant.is_blocked_by(c.holder)
+    ]
+    conflicts = tuple(conflict for conflict in found if conflict not in passed)
+    return replace(intent, conflicts=conflicts, advisories=tuple(passed))
+
+
+def tell_affected(
+    tx: Transaction,
+    affected: Iterable[tuple[UUID, Conflict]],
+    now_s: float,
+    told_before: Collection[UUID] = (),
+) -> None:
     """Mark each intent with the conflict that has come upon it, and tell its operator."""
     pairs = list(affected)
     if not pairs:
@@ -125,11 +119,14 @@ def tell_affected(tx: Transaction, affected: Iterable[tuple[UUID, Conflict]], no
         *(
             Event(EventKind.AFFECTED, now_s, key, operators[key], {"conflicts": [conflict_json(c)]})
             for key, c in live
+            if key not in told_before
         ),
     )
 
 
-def end(tx: Transaction, intent: Intent, now_s: float, cause: str) -> Intent:
+def end(
+    tx: Transaction, intent: Intent, now_s: float, cause: str, record: Json | None = None
+) -> Intent:
     """Free all that a live intent holds. The caller has locked its row."""
     ended = replace(
         intent,
@@ -138,12 +135,45 @@ def end(tx: Transaction, intent: Intent, now_s: float, cause: str) -> Intent:
         updated_s=now_s,
         conflicts=(),
         advisories=(),
+        times_out_s=None,
     )
     intents.save(tx, ended)
     airspace.release(tx, [intent.id])
     overlaps.clear(tx, [intent.id])
-    events.record(tx, _event(EventKind.ENDED, ended, summary_json(ended) | {"cause": cause}))
+    detail = summary_json(ended) | {"cause": cause} | (record or {})
+    events.record(tx, event_of(EventKind.ENDED, ended, detail))
     return ended
+
+
+def _previous(tx: Transaction, intent: Intent) -> Intent | None:
+    previous = intents.get(tx, intent.id, for_update=True) if intent.version > 1 else None
+    if intent.version > 1 and not (previous and previous.version == intent.version - 1):
+        raise _outdated()
+    return previous
+
+
+def _check(tx: Transaction, grid: Grid, intent: Intent, previous: Intent | None) -> list[Conflict]:
+    found = airspace.conflicts(tx, grid, intent.id, intent.reservation, intent.off_nominal_volumes)
+    if previous and previous.reservation.volumes == intent.reservation.volumes:
+        found = _without_near_misses(tx, intent, found)
+    blocking = [conflict for conflict in found if intent.claimant.is_blocked_by(conflict.holder)]
+    # An aircraft that is off its plan is where it is; refusing would only hide that.
+    if not blocking or intent.state.off_nominal:
+        return found
+    if previous:
+        blocking = not_standing(tx, grid, previous, intent, blocking)
+    if blocking:
+        raise Blocked(intent.id, blocking)
+    return found
+
+
+def _is_news(conflict: Conflict, intent: Intent, previous: Intent | None, gives_way: bool) -> bool:
+    """Whether the other flight's operator is to be told. A hold that is renewed is no news."""
+    if not intent.state.off_nominal:
+        changed = previous is None or previous.reservation.volumes != intent.reservation.volumes
+        return changed or not gives_way
+    known = previous.conflicts if previous and previous.state is intent.state else ()
+    return all(earlier.holder.id != conflict.holder.id for earlier in known)
 
 
 def _without_near_misses(tx: Transaction, intent: Intent, found: list[Conflict]) -> list[Conflict]:
@@ -154,7 +184,7 @@ def _without_near_misses(tx: Transaction, intent: Intent, found: list[Conflict])
     return [c for c in found if c.holder.kind is not HolderKind.PEER_INTENT or c.holder.id in met]
 
 
-def _event(kind: EventKind, intent: Intent, detail: Json) -> Event:
+def event_of(kind: EventKind, intent: Intent, detail: Json) -> Event:
     return Event(kind, intent.updated_s, intent.id, intent.operator, detail)
 
 

@@ -13,6 +13,7 @@ from app.airspace.altitudes import Terrain, pixel_corners
 from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane
 from app.services.elevation.geoid import Geoid, find_grid
+from app.services.elevation.tiles import mosaic_path
 from app.services.errors import Invalid
 from app.services.settings import EnvironmentSettings, Settings
 from app.store.errors import SetupFailed
@@ -35,13 +36,31 @@ class Datum:
 
     def __init__(self, terrain: Path | None = None, geoid: Path | None = None) -> None:
         """Raises SetupFailed for a file that cannot serve."""
-        self.paths = terrain, geoid
+        self._terrain_path, self._geoid_path = terrain, geoid
         self._given_geoid = _load("HEXLANE_GEOID", Geoid, geoid) if geoid else None
-        self.raster = self._open_terrain(terrain) if terrain else None
+        self._raster = self._open_terrain(terrain) if terrain else None
+        self._awaited: Path | None = None
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        return cls(settings.terrain, GeoidSettings().geoid)
+        datum = cls(settings.terrain, GeoidSettings().geoid)
+        if not settings.terrain:
+            datum._awaited = mosaic_path(settings.data_dir).absolute()
+            _ = datum.raster
+        return datum
+
+    @property
+    def raster(self) -> "HeightRaster | None":
+        """The terrain. Tiles that are added to the data folder are used from the next request."""
+        if self._raster is None and self._awaited and self._awaited.is_file():
+            self._raster = self._open_terrain(self._awaited)
+            self._terrain_path = self._awaited
+        return self._raster
+
+    @property
+    def paths(self) -> tuple[Path | None, Path | None]:
+        """The arguments that make the same datum in another process."""
+        return self._terrain_path if self.raster else None, self._geoid_path
 
     def to_amsl(self, lat: ArrayLike, lng: ArrayLike, alt_m: ArrayLike) -> Floats:
         return np.asarray(np.subtract(alt_m, self.sea_level_m(lat, lng)))
@@ -61,6 +80,12 @@ class Datum:
             return np.full(np.shape(lat), np.nan)
         heights_m = self.raster.at(np.ravel(lat), np.ravel(lng)).reshape(np.shape(lat))
         return heights_m if self.raster.is_ellipsoidal else self.from_amsl(lat, lng, heights_m)
+
+    def level_or_ground_m(self, lat: Floats, lng: Floats, elevation_m: float | None) -> Floats:
+        """Level ground at this height above sea level, or with None, the terrain."""
+        if elevation_m is None:
+            return self.ground_m(lat, lng)
+        return self.from_amsl(lat, lng, elevation_m)
 
     def terrain(self, plane: LocalPlane, bounds_m: Bounds, most_pixels: int) -> Terrain:
         """The ground in a box of the plane (west, south, east, north), from the terrain file."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
@@ -14,7 +15,7 @@ from pyproj.exceptions import ProjError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from app.airspace.altitudes import FOOT_M, pixel_corners
-from app.airspace.arrays import Floats, Ints
+from app.airspace.arrays import Bools, Floats, Ints
 from app.airspace.geodesy import WGS84
 from app.services.errors import Unavailable
 
@@ -23,6 +24,7 @@ _PLAUSIBLE_M = (-500, 9_000)
 _MOST_PIXELS_AT_ONCE = 4_000_000
 # A box of more pixels across than this is looked up in blocks of pixels.
 _WIDEST_BOX = 6
+_WINDOW_ATTRIBUTES = ("xOff", "yOff", "xSize", "ySize")
 
 
 class HeightRaster:
@@ -56,6 +58,7 @@ class HeightRaster:
         self._scale_m, self._offset_m = file.scales[0] * unit_m, file.offsets[0] * unit_m
         self._from_wgs84 = Transformer.from_crs(4326, crs.to_2d(), always_xy=True)
         self._to_pixels, self._shape = ~file.transform, np.array(file.shape)
+        self._covered = _covered_windows(file) if file.nodata is None else None
         self._west_deg = file.bounds.left if crs.is_geographic else None
         row, column = file.height / 2, file.width / 2
         x, y = _apply(file.transform, column + np.array([1, 0, 0]), row + np.array([0, 0, 1]))
@@ -118,9 +121,38 @@ class HeightRaster:
     def _read(self, file: Any, start: Ints, stop: Ints) -> Floats:
         window = tuple(zip(start.tolist(), stop.tolist(), strict=True))
         values = file.read(1, window=window, masked=True).astype(float).filled(np.nan)
+        if self._covered is not None:
+            values[(values == 0) & ~_within(self._covered, start, stop)] = np.nan
         heights_m = values * self._scale_m + self._offset_m
         plausible = (heights_m >= _PLAUSIBLE_M[0]) & (heights_m <= _PLAUSIBLE_M[1])
         return np.where(plausible, heights_m, np.nan)
+
+
+def _covered_windows(file: Any) -> Floats | None:
+    """Where a mosaic has tiles, as rows of top, left, bottom and right. None for a plain file.
+
+    Without a nodata value, GDAL reads a gap between tiles as 0. A tile that is itself a mosaic may
+    have gaps too, so it is not listed, and its zeros count as unknown.
+    """
+    if file.driver != "VRT":
+        return None
+    band = ElementTree.fromstring(file.tags(ns="xml:VRT")["xml:VRT"]).find("VRTRasterBand")
+    windows = []
+    for source in () if band is None else band:
+        nested = source.findtext("SourceFilename", "").lower().endswith(".vrt")
+        if (box := source.find("DstRect")) is not None and not nested:
+            left, top, width, height = (float(box.attrib[name]) for name in _WINDOW_ATTRIBUTES)
+            windows.append((top, left, top + height, left + width))
+    return np.array(windows).reshape(-1, 4)
+
+
+def _within(windows: Floats, start: Ints, stop: Ints) -> Bools:
+    """Which pixels of this window lie in one of those."""
+    inside = np.zeros(stop - start, dtype=bool)
+    near = windows[(windows[:, :2] < stop).all(axis=1) & (windows[:, 2:] > start).all(axis=1)]
+    for top, left, bottom, right in np.maximum(np.round(near) - np.tile(start, 2), 0).astype(int):
+        inside[top:bottom, left:right] = True
+    return inside
 
 
 def _apply(affine: Any, x: Floats, y: Floats) -> tuple[Floats, Floats]:

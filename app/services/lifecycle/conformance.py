@@ -1,40 +1,34 @@
 """Following flights by the positions that their operators report."""
 
-import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from uuid import UUID
 
-import shapely
-from uas_standards.astm.f3548.v21.constants import (
-    MaxRecoverableTimeInNonconformingStateSeconds,
-    TimeSyncMaxDifferentialSeconds,
-)
+from uas_standards.astm.f3548.v21.constants import TimeSyncMaxDifferentialSeconds
 
-from app.airspace.geodesy import LocalPlane, Point
-from app.airspace.intent import Intent, State
-from app.airspace.volumes import Volume
+from app.airspace.intent import Intent
+from app.airspace.lifecycle import Life
+from app.airspace.lifecycle.deviation import Deviation
+from app.airspace.lifecycle.tracking import PositionReport
 from app.services import limits
 from app.services.callers import Caller
-from app.services.errors import Invalid, Outdated, Rejected, Unavailable, WrongState
-from app.services.lifecycle import (
-    OFF_NOMINAL_DURATION_S,
-    OFF_NOMINAL_HEIGHT_M,
-    OFF_NOMINAL_RADIUS_M,
-    Lifecycle,
-    off_nominal_volume,
-    own_intent,
-)
+from app.services.errors import Invalid, Outdated, Rejected, Unavailable
+from app.services.lifecycle import Lifecycle, decided, own_intent
 from app.store.database import Store
-from app.store.flights import intents, positions
-from app.store.flights.positions import PositionReport
 
-# Every new version makes the neighbours' keys stale, so an off-nominal volume is renewed only
-# when the aircraft has less than this share of the usual radius, height or time left in it.
-_LEAST_ROOM = 0.5
 _ATTEMPTS = 3
 
-log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class Followed:
+    """The flight as a position leaves it."""
+
+    intent: Intent
+    deviation: Deviation
+    conforming: bool
+    airborne: bool
+    warnings: tuple[str, ...] = ()
 
 
 class Conformance:
@@ -44,59 +38,52 @@ class Conformance:
     def report(
         self, intent_id: UUID, report: PositionReport, caller: Caller
     ) -> tuple[Intent, bool]:
-        """The intent as the position leaves it, and whether that lies within its volumes."""
+        """The intent as the position leaves it, and whether the position conforms."""
+        followed = self.follow(intent_id, report, caller)
+        return followed.intent, followed.conforming
+
+    def follow(self, intent_id: UUID, report: PositionReport, caller: Caller) -> Followed:
         _check_time(report.measured_s, self._clock())
         for _ in range(_ATTEMPTS):
             with suppress(Outdated):
                 return self._follow(intent_id, report, caller)
         raise Unavailable("change_under_way", "The flight is being changed already.")
 
-    def give_up_on_strays(self) -> None:
-        """A flight that is not back in its volumes within F3548's limit becomes Contingent."""
-        due_s = self._clock() - MaxRecoverableTimeInNonconformingStateSeconds
-        with self._store.transaction() as tx:
-            positions.remove_ended(tx)
-            strays = intents.get_many(tx, positions.astray_since(tx, due_s))
-        for intent in strays:
-            with suppress(Outdated):
-                if intent.state is State.NONCONFORMING:
-                    self._become(intent, State.CONTINGENT)
-                with self._store.transaction() as tx:
-                    positions.note_astray(tx, intent.id, None)
+    def watch(self) -> None:
+        self._lifecycle.watch()
 
     def _follow(
-        self, intent_id: UUID, report: PositionReport, caller: Caller
-    ) -> tuple[Intent, bool]:
-        now_s = self._clock()
+        self, intent_id: UUID, report: PositionReport, caller: Caller, may_move_back: bool = True
+    ) -> Followed:
+        lifecycle, now_s = self._lifecycle, self._clock()
         with self._store.transaction() as tx:
-            intent = own_intent(tx, intent_id, caller, None)
-            if not intent.state.airborne:
-                detail = f"A flight that is {intent.state} takes no positions: activate it first."
-                raise WrongState("wrong_state", detail)
-            conforming = _conforms(intent, report)
-            if not positions.save(tx, intent_id, report):
-                return intent, conforming
-            if conforming or intent.state is State.ACTIVATED:
-                positions.note_astray(tx, intent_id, None)
-            if not conforming:
-                positions.note_astray(tx, intent_id, now_s)
+            life = lifecycle.life_of(tx, own_intent(tx, intent_id, caller, None))
+            step = decided(lambda: life.on_position(report, now_s))
+            moved = may_move_back and _may_have_left_on_time(life, step.versions)
+            if not moved:
+                lifecycle.note(tx, life, step, now_s)
+        if moved:
+            with suppress(Unavailable):
+                lifecycle.late_starts.move_back(life.intent, report, now_s)
+            return self._follow(intent_id, report, caller, may_move_back=False)
 
-        if conforming and intent.state is State.NONCONFORMING:
-            try:
-                return self._become(intent, State.ACTIVATED), True
-            except (Rejected, Unavailable) as refusal:
-                log.warning("flight %s stays Nonconforming: %s", intent_id, refusal)
-        if conforming and intent.state is State.ACTIVATED:
-            return intent, True
-        if any(_has_room(v, report.point, now_s) for v in intent.off_nominal_volumes):
-            return intent, conforming
-        state = intent.state if intent.state.off_nominal else State.NONCONFORMING
-        around = off_nominal_volume(report.point, min(report.measured_s, now_s))
-        return self._become(intent, state, [around]), conforming
+        intent, warnings = life.intent, []
+        try:
+            intent = lifecycle.put_in_force(intent, step)
+        except (Rejected, Unavailable) as refusal:
+            if step.versions[-1].state.off_nominal:
+                raise
+            warnings.append(f"It stays {intent.state}. {refusal.detail}")
+        if step.tracking.latest != report:
+            warnings.append("A later position is known, so this one changes nothing.")
+        assert step.deviation
+        conforming = step.deviation.inside or bool(report.on_ground)
+        airborne = replace(life, intent=intent, tracking=step.tracking).is_airborne(now_s)
+        return Followed(intent, step.deviation, conforming, airborne, tuple(warnings))
 
-    def _become(self, intent: Intent, state: State, volumes: Sequence[Volume] = ()) -> Intent:
-        operator = Caller(intent.operator)
-        return self._lifecycle.change_state(intent.id, state, operator, intent.version, volumes)
+
+def _may_have_left_on_time(life: Life, versions: tuple[Intent, ...]) -> bool:
+    return bool(versions and life.intent.metrics.get("moved_s")) and life.tracking.latest is None
 
 
 def _check_time(measured_s: float, now_s: float) -> None:
@@ -104,23 +91,3 @@ def _check_time(measured_s: float, now_s: float) -> None:
         raise Invalid("in_the_future", "time is in the future.")
     if measured_s < now_s - limits.MAX_PAST_S:
         raise Invalid("in_the_past", f"time is more than {limits.MAX_PAST_S} s in the past.")
-
-
-def _conforms(intent: Intent, report: PositionReport) -> bool:
-    """Until it is due, an aircraft may stand where it will take off."""
-    reservation = intent.reservation
-    due_s = reservation.trajectory.start_s if reservation.trajectory else reservation.start_s
-    moments_s = {report.measured_s, max(report.measured_s, due_s)}
-    return any(v.contains(report.point, at_s) for v in reservation.volumes for at_s in moments_s)
-
-
-def _has_room(volume: Volume, point: Point, now_s: float) -> bool:
-    """Whether the aircraft is well within this off-nominal volume, and will be for a while."""
-    outline = volume.outline.on(LocalPlane(point.lat, point.lng))
-    return (
-        volume.contains(point, now_s)
-        and outline.boundary.distance(shapely.Point(0, 0)) >= _LEAST_ROOM * OFF_NOMINAL_RADIUS_M
-        and min(point.alt_m - volume.lower_m, volume.upper_m - point.alt_m)
-        >= _LEAST_ROOM * OFF_NOMINAL_HEIGHT_M
-        and volume.end_s - now_s >= _LEAST_ROOM * OFF_NOMINAL_DURATION_S
-    )

@@ -8,16 +8,19 @@ import queue
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from multiprocessing.context import ForkServerContext, SpawnContext
 from typing import Any, TypeVar, cast
 
+from app.services import deadlines
 from app.services.errors import Unavailable
 
 T = TypeVar("T")
 _RESTART_PAUSE_S = 1.0
+_LOOK_UP_S = 1.0
 _LONGEST_WARM_UP_S = 60
 _GRACE_FACTOR, _GRACE_S = 1.5, 3.0
 
@@ -25,10 +28,16 @@ log = logging.getLogger(__name__)
 
 
 class PlannerPool:
-    """`warm_up` runs in each process before it takes work."""
+    """`warm_up` runs in each process before it takes work.
 
-    def __init__(self, size: int, warm_up: Callable[[], None], longest_wait_s: float = 30) -> None:
-        self._size, self._warm_up, self._longest_wait_s = size, warm_up, longest_wait_s
+    `spare` further processes are kept for urgent work, which so never waits behind the rest.
+    """
+
+    def __init__(
+        self, size: int, warm_up: Callable[[], None], longest_wait_s: float = 30, spare: int = 0
+    ) -> None:
+        self._size, self._warm_up, self._longest_wait_s = size + spare, warm_up, longest_wait_s
+        self._ordinary_places = threading.Semaphore(size)
         self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
         self._workers: set[_Worker] = set()
         self._closed = threading.Event()
@@ -48,6 +57,21 @@ class PlannerPool:
 
         The function should heed the limit itself; well past it, its process is replaced.
         """
+        if deadlines.is_urgent():
+            return self._run(function, arguments, time_limit_s)
+        self.ready.wait(_LONGEST_WARM_UP_S)
+        give_up_s = time.monotonic() + self._longest_wait_s
+        while not self._ordinary_places.acquire(timeout=_LOOK_UP_S):
+            deadlines.check()
+            if time.monotonic() > give_up_s:
+                raise _busy()
+        try:
+            return self._run(function, arguments, time_limit_s)
+        finally:
+            self._ordinary_places.release()
+
+    def _run(self, function: Callable[..., T], arguments: Any, time_limit_s: float) -> T:
+        deadlines.check()
         worker = self._take()
         try:
             worker.pipe.send((function, arguments))
@@ -91,7 +115,7 @@ class PlannerPool:
             try:
                 worker = self._idle.get(timeout=self._longest_wait_s)
             except queue.Empty:
-                raise Unavailable("overloaded", "Every planner is busy.") from None
+                raise _busy() from None
             # An idle worker says nothing, so a readable pipe means that it has died.
             if not worker.pipe.poll():
                 return worker
@@ -102,6 +126,10 @@ class PlannerPool:
         worker.kill()
         worker.pipe.close()
         self._workers.discard(worker)
+
+
+def _busy() -> Unavailable:
+    return Unavailable("overloaded", "Every planner is busy.")
 
 
 class _Worker:

@@ -6,15 +6,19 @@ A server replans one flight at a time, so it never takes more than one planner f
 import logging
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from uuid import UUID
 
 from app.airspace.grid import Grid
 from app.airspace.instants import to_rfc3339
 from app.airspace.intent import Intent, State
+from app.airspace.lifecycle import Life
 from app.airspace.reservation import Reservation
 from app.formats.volume4d import Json
 from app.planners.motion.slack import slack_s
+from app.services import deadlines
 from app.services.callers import Caller
+from app.services.deadlines import Deadline
 from app.services.errors import Outdated, Refusal, Unavailable
 from app.services.lifecycle import visible_intent
 from app.services.periodic import Periodic
@@ -23,7 +27,7 @@ from app.services.replanning.replanner import Replanner, failure_event
 from app.services.views import problem_json
 from app.store.database import Store
 from app.store.errors import StoreUnavailable
-from app.store.flights import intents, replans
+from app.store.flights import intents, positions, replans
 from app.store.flights.replans import Claim, Entry, Standing
 from app.store.history import events
 from app.store.reservations import airspace
@@ -97,7 +101,8 @@ class AutoReplanner:
                 replans.enqueue(tx, entries)
 
     def _flies(self, intent: Intent) -> bool:
-        return intent.state.airborne and intent.start_s <= self._clock()
+        with self._store.transaction(reads_only=True) as tx:
+            return Life(intent, positions.tracking(tx, intent.id)).is_airborne(self._clock())
 
     def _slack_s(self, intent: Intent) -> float:
         try:
@@ -113,7 +118,8 @@ class AutoReplanner:
         standing, failure = Standing(), None
         try:
             if intent and _consents(intent) and self._is_in_danger(intent):
-                self._replanner.replan(intent, apply=True)
+                with deadlines.within(Deadline(urgent=self._flies(intent))):
+                    self._replanner.replan(intent, apply=True)
         except (Outdated, StoreUnavailable):
             standing = Standing(0, claim.failures, claim.problem)
         except Refusal as refusal:
@@ -131,14 +137,16 @@ class AutoReplanner:
                 events.record(tx, failure_event(intent, failure, now_s))
 
     def _is_in_danger(self, intent: Intent) -> bool:
-        """A mark may be for what it has flown past already, or for the zone that it is leaving."""
-        reservation = intent.reservation
-        if not (intent.conflicts and intent.state.airborne and (plan := reservation.trajectory)):
-            return bool(intent.conflicts)
-        from_s = max(self._clock(), plan.start_s, record.clear_from_s(intent) + _CLEAR_AFTER_S)
-        if from_s >= plan.end_s:
+        """An overlap may be behind it, in the zone that it is leaving, or another's to avoid."""
+        if not intent.conflicts:
             return False
-        ahead = Reservation.along(plan.between(from_s, plan.end_s), self._grid, reservation.margins)
+        ahead = intent.reservation
+        if intent.state.airborne and (plan := ahead.trajectory):
+            from_s = max(self._clock(), plan.start_s, record.clear_from_s(intent) + _CLEAR_AFTER_S)
+            if from_s >= plan.end_s:
+                return False
+            margins = replace(ahead.margins, flown_s=from_s - plan.start_s)
+            ahead = Reservation.along(plan.between(from_s, plan.end_s), self._grid, margins)
         with self._store.transaction() as tx:
             found = airspace.conflicts(tx, self._grid, intent.id, ahead)
         return any(intent.claimant.is_blocked_by(conflict.holder) for conflict in found)

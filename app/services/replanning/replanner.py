@@ -9,6 +9,9 @@ from uuid import UUID
 
 from app.airspace.geodesy import distance_m
 from app.airspace.intent import Intent, State
+from app.airspace.lifecycle import Life
+from app.airspace.lifecycle.deviation import has_left_the_pad
+from app.airspace.lifecycle.tracking import Tracking
 from app.airspace.trajectory import Trajectory
 from app.formats.volume4d import Json
 from app.planners.flight import Flight, NoPlan, Plan
@@ -16,7 +19,8 @@ from app.planners.replanning.progress import Progress, situation
 from app.services.admission import Admission, AirspaceReader, reserving
 from app.services.callers import Caller
 from app.services.errors import Invalid, Outdated, Refusal, Rejected, Unavailable, WrongState
-from app.services.lifecycle import own_intent
+from app.services.lifecycle import Lifecycle, own_intent
+from app.services.lifecycle.conformance import Conformance
 from app.services.planning.pool import PlannerPool
 from app.services.replanning import record
 from app.services.replanning.search import ReplanSearch
@@ -34,7 +38,6 @@ from app.store.history.events import Event, EventKind
 # An older position says less about where the aircraft is than its plan does.
 _OLDEST_POSITION_S = 30
 _CLOCK_TOLERANCE_S = 5
-_ON_THE_PAD_M, _ON_THE_PAD_HEIGHT_M = 30, 5
 _FURTHEST_ASTRAY_M = 10_000
 
 
@@ -74,8 +77,12 @@ class Replanner:
         flights: FlightReader,
         planners: PlannerPool,
         clock: Callable[[], float],
+        conformance: Conformance | None = None,
     ) -> None:
         settings = ReplanSettings()
+        self._conformance = conformance or Conformance(
+            store, Lifecycle(store, admission.reader().grid, admission, clock), clock
+        )
         self._store, self._admission, self._flights = store, admission, flights
         self.search, self._lead_s, self._clock = (
             ReplanSearch(planners, settings),
@@ -91,6 +98,9 @@ class Replanner:
         version: int | None = None,
         position: PositionReport | None = None,
     ) -> Replan:
+        if position:
+            version = self._take_position(intent_id, caller, version, position)
+
         def attempt() -> Replan:
             with self._store.transaction() as tx:
                 intent = own_intent(tx, intent_id, caller, version)
@@ -105,6 +115,19 @@ class Replanner:
         with suppress(Outdated, _Overtaken):
             return attempt()
         return attempt()
+
+    def _take_position(
+        self, intent_id: UUID, caller: Caller, version: int | None, position: PositionReport
+    ) -> int | None:
+        """It counts like any other, whatever comes of the replan. Gives the version to expect."""
+        with self._store.transaction() as tx:
+            intent = own_intent(tx, intent_id, caller, version)
+        if intent.state is State.ACCEPTED and position.on_ground is not False:
+            raise WrongState("wrong_state", "A position needs a flight that is activated.")
+        if plan := intent.reservation.trajectory:
+            _check_position(position, plan, self._clock())
+        followed = self._conformance.follow(intent_id, position, caller)
+        return version and followed.intent.version
 
     def replan(self, intent: Intent, apply: bool, position: PositionReport | None = None) -> Replan:
         """The caller answers for the operator's consent."""
@@ -131,7 +154,11 @@ class Replanner:
         if intent.reservation.trajectory is None:
             raise WrongState("no_trajectory", "A flight filed as volumes has no route: amend it.")
         request = IntentRequest.model_validate(intent.request)
-        return Draft(intent.id, intent.operator, request, self._flights.read(request), intent)
+        draft = self._flights.drafted(Draft(intent.id, intent.operator, request, None, intent))
+        if intent.reservation.holds == "corridor":
+            return draft
+        # One that was given whole cells keeps them, whatever the server's default is now.
+        return replace(draft, flight=replace(_flight(draft), margins=intent.reservation.margins))
 
     def _start(
         self, intent: Intent, given: PositionReport | None
@@ -143,20 +170,18 @@ class Replanner:
             return Start.GROUND, None
         if given:
             _check_position(given, plan, now_s)
-        fix = given or self._reported(intent, now_s)
+        with self._store.transaction() as tx:
+            tracking = positions.tracking(tx, intent.id)
+        fix = given or _recent(tracking, now_s)
         if intent.state is State.NONCONFORMING and not fix:
             raise Invalid("position_needed", "The flight is off its plan: give its position.")
         waits = now_s + self._lead_s < plan.start_s and not record.progress_of(intent)
-        if waits and intent.state is State.ACTIVATED and (not fix or _on_the_pad(fix, plan)):
+        stands = fix is not None and not has_left_the_pad(intent.reservation, fix)
+        if not tracking.flown and ((waits and (stands or not fix)) or (fix and fix.on_ground)):
             return Start.GROUND, None
         if not fix:
             return Start.PLANNED_POSITION, None
         return Start.GIVEN_POSITION if given else Start.REPORTED_POSITION, fix
-
-    def _reported(self, intent: Intent, now_s: float) -> PositionReport | None:
-        with self._store.transaction() as tx:
-            report = positions.latest(tx, intent.id)
-        return report if report and now_s - report.measured_s <= _OLDEST_POSITION_S else None
 
     def _from_the_ground(self, draft: Draft, intent: Intent, reader: AirspaceReader) -> Intent:
         began, filed, now_s = time.perf_counter(), _flight(draft), self._clock()
@@ -172,10 +197,12 @@ class Replanner:
         outcome = self.search.from_the_ground(flight, intent.claimant, reader)
         if isinstance(outcome, NoPlan):
             raise ReplanFailed(intent, outcome.detail)
-        taken_off = intent.state.airborne and self._clock() > _trajectory(intent).start_s
+        with self._store.transaction() as tx:
+            taken_off = Life(intent, positions.tracking(tx, intent.id)).is_airborne(self._clock())
         if taken_off or self._clock() > outcome.trajectory.start_s:
             raise _Overtaken
-        return self._next_version(draft, intent, outcome, reader, began, {})
+        changed = self._next_version(draft, intent, outcome, reader, began, {})
+        return replace(changed, state=State.ACTIVATED) if intent.state.airborne else changed
 
     def _in_the_air(
         self, draft: Draft, intent: Intent, fix: PositionReport | None, reader: AirspaceReader
@@ -213,9 +240,7 @@ class Replanner:
         intent = propose(reader := self._admission.reader())
         with self._store.transaction() as tx:
             found = reserving.check(tx, reader.grid, intent)
-        standing = tuple(c for c in found if intent.claimant.is_blocked_by(c.holder))
-        advisories = tuple(c for c in found if c.holder.restriction and c not in standing)
-        return replace(intent, conflicts=standing, advisories=advisories)
+        return reserving.with_overlaps(intent, found)
 
 
 def failure_event(intent: Intent, failure: Refusal, now_s: float) -> Event:
@@ -232,10 +257,9 @@ def _trajectory(intent: Intent) -> Trajectory:
     return intent.reservation.trajectory
 
 
-def _on_the_pad(fix: PositionReport, plan: Trajectory) -> bool:
-    pad = plan.point(0)
-    low = fix.point.alt_m - pad.alt_m <= _ON_THE_PAD_HEIGHT_M
-    return low and distance_m(fix.point, pad) <= _ON_THE_PAD_M
+def _recent(tracking: Tracking, now_s: float) -> PositionReport | None:
+    report = None if tracking.link_lost else tracking.latest
+    return report if report and now_s - report.measured_s <= _OLDEST_POSITION_S else None
 
 
 def _check_position(given: PositionReport, plan: Trajectory, now_s: float) -> None:

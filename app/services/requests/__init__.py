@@ -4,13 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from app.airspace.altitudes import AltitudeReference
+from app.airspace.altitudes import FOOT_M, AltitudeReference
 from app.airspace.reservation import MAX_VERTICES
 from app.airspace.volumes import LOWEST_M
 from app.formats.volume4d import Instant, LatLngPoint, Name, Number, Strict, Volume4D
 from app.planners.flight import Airframe, PlannerName, Tuning
 from app.planners.motion.energy import check_energy_parameters
 from app.services import limits
+
+DEFAULT_SPEED_MPS = 10
 
 
 def _odd(robust: int) -> int:
@@ -40,22 +42,28 @@ Volumes = Annotated[
 
 
 class Position(LatLngPoint):
-    alt_m: AltitudeM
+    alt_m: AltitudeM = Field(description="Metres above the `altitude_reference`.")
 
 
-class ViaPoint(Position):
-    dwell_s: DurationS = 0
+class Place(LatLngPoint):
+    alt_m: AltitudeM | None = Field(
+        None, description="In the request's `altitude_reference`. By default, on the ground."
+    )
+
+
+class ViaPoint(Place):
+    dwell_s: DurationS = Field(0, description="How long to stay there.")
 
 
 class RoutePoint(Position):
     altitude_reference: AltitudeReference | None = Field(None, description="If not the request's.")
     speed_mps: SpeedMps | None = Field(None, description="On the leg that arrives here.")
-    hold_s: DurationS = 0
+    hold_s: DurationS = Field(0, description="How long to stay here.")
 
 
 class AltitudeRangeM(Strict):
-    min: AltitudeM
-    max: AltitudeM
+    min: AltitudeM = Field(description="The lowest at which the flight may cruise.")
+    max: AltitudeM = Field(description="The highest that it may go.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -64,27 +72,68 @@ class AltitudeRangeM(Strict):
         return self
 
 
+class HeightRange(AltitudeRangeM):
+    """Heights above the ground."""
+
+    unit: Literal["m", "ft"] = Field("m", description="Of `min` and `max`.")
+
+    @property
+    def in_metres(self) -> AltitudeRangeM:
+        unit_m = FOOT_M if self.unit == "ft" else 1
+        return AltitudeRangeM(min=self.min * unit_m, max=self.max * unit_m)
+
+
+class TolerancesAsked(Strict):
+    """How far the aircraft may be from its trajectory. `GET /v1/airspace` has the defaults."""
+
+    horizontal_m: Number | None = Field(None, description="Sideways; half the separation or more.")
+    vertical_m: Number | None = Field(None, description="Up or down; half the separation or more.")
+    time_s: Number | None = Field(None, description="Early or late at take-off; 2 or more.")
+    time_growth: Number | None = Field(
+        None, description="The share of the time flown that is added to `time_s`."
+    )
+
+
 class Options(Strict):
+    """Settings of the planners. With `lock` or `robust`, the flight holds whole cells."""
+
     lock: Whole = Field(1, ge=1, le=4, description="Holds lock - 1 rings of neighbouring cells.")
     robust: Annotated[Whole, AfterValidator(_odd)] = Field(
         3, ge=1, le=15, description="Holds each cell (robust - 1) / 2 crossings before and after."
     )
     thickness: Whole | None = Field(None, ge=1, le=20, description="Fixes the canvas's width.")
-    horizon_factor: Number = Field(Tuning().horizon_factor, ge=1, le=10)
-    max_layers_per_cell: Whole | None = Field(None, ge=1, le=limits.MAX_CRUISE_LAYERS)
-    separation_weight: Number = Field(Tuning().separation_weight, ge=0, le=1)
-    max_waypoints: Whole | None = Field(None, ge=0, le=20)
-    min_leg_m: Number | None = Field(None, ge=0, le=limits.MAX_DISTANCE_M)
+    horizon_factor: Number = Field(
+        Tuning().horizon_factor,
+        ge=1,
+        le=10,
+        description="The longest flight considered, as a multiple of the direct one.",
+    )
+    max_layers_per_cell: Whole | None = Field(
+        None,
+        ge=1,
+        le=limits.MAX_CRUISE_LAYERS,
+        description="The most layers held in one cell at once.",
+    )
+    separation_weight: Number = Field(
+        Tuning().separation_weight,
+        ge=0,
+        le=1,
+        description="For SSPP: 0 weighs only delay, 1 only separation.",
+    )
+    max_waypoints: Whole | None = Field(
+        None, ge=0, le=20, description="For SSPP: the most turning points."
+    )
+    min_leg_m: Number | None = Field(
+        None, ge=0, le=limits.MAX_DISTANCE_M, description="For SSPP: the shortest leg."
+    )
 
 
 _SHARED_FIELDS = {"name", "priority", "authorisations"}
-_TRIP_FIELDS = {"origin", "destination", "via", "via_order", "through", "planner"}
+_TRIP_FIELDS = {"origin", "destination", "via", "via_order", "through", "planner", "height_range"}
 _EXAMPLE = {
-    "origin": {"lat": 47.3769, "lng": 8.50, "alt_m": 495},
-    "destination": {"lat": 47.3769, "lng": 8.58, "alt_m": 495},
-    "departure_time": "2027-03-01T09:00:00Z",
-    "cruise_speed_mps": 15,
-    "altitude_range_m": {"min": 510, "max": 600},
+    "origin": {"lat": 47.3769, "lng": 8.50},
+    "destination": {"lat": 47.3769, "lng": 8.58},
+    "height_range": {"min": 60, "max": 120},
 }
 
 
@@ -93,21 +142,32 @@ class IntentRequest(Strict):
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})  # type: ignore[list-item]
 
-    origin: Position | None = None
-    destination: Position | None = None
-    via: list[ViaPoint] = Field([], max_length=limits.MAX_VIA)
-    via_order: Literal["given", "best"] = "given"
+    origin: Place | None = Field(None, description="Where a trip takes off.")
+    destination: Place | None = Field(None, description="Where it lands.")
+    via: list[ViaPoint] = Field([], max_length=limits.MAX_VIA, description="Stops on the way.")
+    via_order: Literal["given", "best"] = Field("given", description="`best` reorders the stops.")
     through: LatLngPoint | None = Field(None, description="A point from the solution space.")
-    route: list[RoutePoint] | None = Field(None, min_length=2, max_length=limits.MAX_WAYPOINTS)
-    volumes: Volumes | None = None
+    route: list[RoutePoint] | None = Field(
+        None, min_length=2, max_length=limits.MAX_WAYPOINTS, description="Flown exactly as given."
+    )
+    volumes: Volumes | None = Field(None, description="Airspace to hold exactly as given.")
 
-    departure_time: Instant | None = None
-    max_departure_delay_s: DelayS = 600
-    required_arrival_time: Instant | None = None
-    max_arrival_delay_s: DelayS = 0
+    departure_time: Instant | None = Field(
+        None, description="The earliest take-off. With `height_range`, by default now."
+    )
+    max_departure_delay_s: DelayS = Field(600, description="How long it may wait on the ground.")
+    required_arrival_time: Instant | None = Field(None, description="When it must land.")
+    max_arrival_delay_s: DelayS = Field(0, description="How much later than that it may land.")
 
-    altitude_range_m: AltitudeRangeM | None = None
-    altitude_reference: AltitudeReference = AltitudeReference.W84
+    height_range: HeightRange | None = Field(
+        None, description="Where a trip may cruise, above the ground. Every `alt_m` is then too."
+    )
+    altitude_range_m: AltitudeRangeM | None = Field(
+        None, description="Where it may cruise, in `altitude_reference`."
+    )
+    altitude_reference: AltitudeReference = Field(
+        AltitudeReference.W84, description="What `alt_m` and `altitude_range_m` are measured from."
+    )
     takeoff_elevation_m: ElevationM | None = Field(
         None, description="AMSL; what TAKEOFF is measured from. By default, the ground there."
     )
@@ -115,25 +175,38 @@ class IntentRequest(Strict):
         None, description="AMSL; level ground for AGL, in place of the server's terrain."
     )
 
-    cruise_speed_mps: SpeedMps | None = None
-    max_speed_mps: SpeedMps | None = None
-    min_speed_mps: Number = Field(0, ge=0, le=200)
-    climb_rate_mps: Number = Field(3, ge=0.1, le=100)
+    cruise_speed_mps: SpeedMps | None = Field(
+        None, description=f"With `height_range`, by default {DEFAULT_SPEED_MPS}."
+    )
+    max_speed_mps: SpeedMps | None = Field(None, description="By default, the cruising speed.")
+    min_speed_mps: Number = Field(0, ge=0, le=200, description="Above 0, it cannot hover.")
+    climb_rate_mps: Number = Field(3, ge=0.1, le=100, description="Limits the descent too.")
     can_hover: Flag | None = Field(None, description="By default, true for a multirotor.")
-    max_turn_deg: Number = Field(180, ge=1, le=180)
+    max_turn_deg: Number = Field(180, ge=1, le=180, description="The sharpest turn at one point.")
     airframe: Airframe | None = Field(None, description="By default, follows can_hover.")
     energy: dict[str, Number] = Field({}, max_length=50, description="Energy model parameters.")
+    tolerances: TolerancesAsked | None = Field(None, description="The width of its corridor.")
 
-    max_altitude_changes: Whole | None = Field(None, ge=0, le=1000)
-    max_hover_s: DurationS | None = None
-    max_flight_time_s: Annotated[DurationS, Field(gt=0)] | None = None
-    planner: PlannerName = PlannerName.AUTO
-    options: Options = Options()
+    max_altitude_changes: Whole | None = Field(
+        None, ge=0, le=1000, description="Besides the climbs to and from your own points."
+    )
+    max_hover_s: DurationS | None = Field(None, description="In all, besides the time at stops.")
+    max_flight_time_s: Annotated[DurationS, Field(gt=0)] | None = Field(
+        None, description="How long the battery lasts."
+    )
+    planner: PlannerName = Field(PlannerName.AUTO, description="Which method plans a trip.")
+    options: Options = Field(Options(), description="Settings of the planners.")
 
-    name: Name | None = None
-    priority: Whole = Field(0, ge=0, le=limits.MAX_PRIORITY)
+    name: Name | None = Field(None, description="Your own label.")
+    priority: Whole = Field(
+        0, ge=0, le=limits.MAX_PRIORITY, description="Above 0, needs the scope hexlane.priority."
+    )
     authorisations: list[Name] = Field([], max_length=1000, description="Zone identifiers or ids.")
-    auto_replan: Flag = False
+    auto_replan: Flag = Field(False, description="Consent to be moved when the airspace changes.")
+
+    @property
+    def asks_for_whole_cells(self) -> bool:
+        return not self.options.model_fields_set.isdisjoint({"lock", "robust"})
 
     @property
     def hovers(self) -> bool:
@@ -164,12 +237,24 @@ class IntentRequest(Strict):
                 needed.add("cruise_speed_mps")
         else:
             kind, unused = "a trip", set()
-            needed = {"origin", "destination", "departure_time"}
-            needed |= {"cruise_speed_mps", "altitude_range_m"}
+            needed = {"origin", "destination"}
+            if not self.height_range:
+                needed |= {"departure_time", "cruise_speed_mps", "altitude_range_m"}
         if missing := needed - changed:
             raise ValueError(f"filing {kind} needs {', '.join(sorted(missing))}")
         if unused:
             raise ValueError(f"{', '.join(sorted(unused))} cannot be given with {kind}")
+        return self
+
+    @model_validator(mode="after")
+    def _says_each_thing_once(self) -> Self:
+        if self.tolerances and self.asks_for_whole_cells:
+            raise ValueError("tolerances cannot be given with options.lock or options.robust")
+        if self.height_range and self.altitude_range_m:
+            raise ValueError("give height_range or altitude_range_m, not both")
+        named = "altitude_reference" in self.model_fields_set
+        if self.height_range and named and self.altitude_reference is not AltitudeReference.AGL:
+            raise ValueError("height_range is above the ground: leave out altitude_reference")
         return self
 
     @model_validator(mode="after")

@@ -1,22 +1,26 @@
 """A request that has passed every check, and lacks only its airspace."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import pairwise, starmap
 from typing import Any
 from uuid import UUID
 
 import orjson
-import shapely
 from pydantic import BaseModel
 
+from app.airspace.arrays import Floats
 from app.airspace.conflicts import Claimant
-from app.airspace.geodesy import LocalPlane, distance_m
+from app.airspace.corridor import TooBig
+from app.airspace.geodesy import distance_m
 from app.airspace.grid import Grid
 from app.airspace.instants import DAY_S
 from app.airspace.intent import Intent, State
-from app.airspace.reservation import Reservation
+from app.airspace.prisms import span_m
+from app.airspace.reservation import Reservation, check_holdable
 from app.airspace.volumes import Volume
 from app.planners.flight import Flight, Plan
 from app.planners.motion.direct import direct, given_points
@@ -36,6 +40,11 @@ class Draft:
     request: IntentRequest
     flight: Flight | None
     previous: Intent | None = None
+    warnings: tuple[str, ...] = ()
+    # The ground under latitudes and longitudes, if any of it is known.
+    ground: Callable[[Floats, Floats], Floats] | None = None
+    # Of the request as it was sent, where Hexlane has since filled in its departure.
+    request_digest: str | None = None
 
     @property
     def claimant(self) -> Claimant:
@@ -52,10 +61,14 @@ class Draft:
     def as_planned(self, plan: Plan, grid: Grid, now_s: float, planning_s: float) -> Intent:
         flight, trajectory = self.flight, plan.trajectory
         assert flight
-        promised_s = flight.required_arrival_s or direct(flight, grid).end_s
-        metrics = {
+        # The flight's own departure is later than the one asked for, if that had passed.
+        asked = self.request.departure_time
+        asked_s = asked.timestamp() if asked else flight.departure_s
+        direct_s = direct(flight, grid).end_s + asked_s - flight.departure_s
+        promised_s = flight.required_arrival_s or direct_s
+        metrics: dict[str, Any] = {
             "delay_s": round(max(trajectory.end_s - promised_s, 0), 3),
-            "departure_delay_s": round(max(trajectory.start_s - flight.departure_s, 0), 3),
+            "departure_delay_s": round(max(trajectory.start_s - asked_s, 0), 3),
             "duration_s": round(trajectory.duration_s, 3),
             "distance_m": round(trajectory.distance_m, 1),
             "altitude_changes": altitude_changes(trajectory),
@@ -64,12 +77,18 @@ class Draft:
             "planning_time_s": round(planning_s, 4),
             "optimal": plan.optimal,
         }
+        found = {"found_by": plan.found_by, "solver_ran": plan.solver_ran}
+        metrics |= {name: value for name, value in found.items() if value is not None}
+        ground_m = self.ground(trajectory.lat, trajectory.lng).tolist() if self.ground else ()
+        with _refusing_what_is_too_big():
+            reservation = Reservation.along(trajectory, grid, flight.margins)
         return self._intent(
-            Reservation.along(trajectory, grid, flight.margins),
+            reservation,
             now_s,
             planner=plan.planner,
             planner_reason=plan.reason,
             metrics=metrics,
+            ground_m=tuple(None if math.isnan(m) else round(m, 2) for m in ground_m),
         )
 
     def _intent(self, reservation: Reservation, now_s: float, **planned: Any) -> Intent:
@@ -87,7 +106,10 @@ class Draft:
             authorisations=tuple(request.authorisations),
             auto_replan=request.auto_replan,
             request=request.model_dump(mode="json", exclude_unset=True),
-            request_digest=previous.request_digest if previous else digest(request),
+            request_digest=(previous.request_digest if previous else self.request_digest)
+            or digest(request),
+            activated=bool(previous and previous.activated),
+            warnings=self.warnings,
             **planned,
         )
 
@@ -133,6 +155,24 @@ def check_flight(flight: Flight, grid: Grid) -> None:
             "too_long",
             f"The flight takes {duration_s:.0f} s; the limit is {limits.MAX_DURATION_S} s.",
         )
+    with _refusing_what_is_too_big():
+        check_holdable(direct(flight, grid), grid, flight.margins)
+
+
+def not_before(flight: Flight, earliest_s: float) -> Flight:
+    """The flight with as much of its wait used up as it takes not to leave before this time."""
+    if (gone_s := min(earliest_s - flight.departure_s, flight.max_departure_delay_s)) <= 0:
+        return flight
+    left_s = flight.max_departure_delay_s - gone_s
+    return replace(flight, departure_s=flight.departure_s + gone_s, max_departure_delay_s=left_s)
+
+
+@contextmanager
+def _refusing_what_is_too_big() -> Iterator[None]:
+    try:
+        yield
+    except TooBig as error:
+        raise Invalid("too_big", f"The reservation is too large: {error}.") from None
 
 
 def check_volumes(
@@ -146,10 +186,7 @@ def check_volumes(
     if end_s - start_s > limits.MAX_VOLUME_DURATION_S:
         days = limits.MAX_VOLUME_DURATION_S // DAY_S
         raise Invalid("too_long", f"The volumes last more than {days} days.")
-    centre = volumes[0].outline.centre
-    plane = LocalPlane(centre.lat, centre.lng)
-    west, south, east, north = shapely.total_bounds([v.outline.on(plane) for v in volumes])
-    _check_distance("The volumes span", max(east - west, north - south), grid)
+    _check_distance("The volumes span", span_m(volumes), grid)
 
 
 def _check_distance(subject: str, distance_m: float, grid: Grid) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, bindparam, func, select, update
+from sqlalchemy import ColumnElement, bindparam, func, select, text, update
 from sqlalchemy.dialects.postgresql import insert
 
 from app.airspace.instants import to_datetime
@@ -23,6 +23,10 @@ _OVERLAPS = (
     .scalar_subquery()
 )
 _SELECT = select(*(c for c in table.c if c.name != "footprint"), _OVERLAPS.label("marks"))
+_NOMINAL_AND_UNHEARD = text("""
+    state IN ('Accepted', 'Activated')
+    AND NOT EXISTS (SELECT FROM positions WHERE positions.intent_id = intents.id)
+""")
 _FOOTPRINT = {"footprint": func.ST_GeogFromWKB(bindparam("footprint_wkb"))}
 _INSERT = insert(table).values(_FOOTPRINT).on_conflict_do_nothing().returning(table.c.id)
 _UPDATE = (
@@ -52,12 +56,19 @@ def get_many(tx: Transaction, ids: Sequence[UUID], *, for_update: bool = False) 
 
 
 def page(
-    tx: Transaction, operator: str | None, states: Sequence[State], before: int | None, limit: int
+    tx: Transaction,
+    operator: str | None,
+    states: Sequence[State],
+    before: int | None,
+    limit: int,
+    name: str | None = None,
 ) -> tuple[list[Intent], int | None]:
     """Newest first, and the `before` of the next page if there is one."""
     conditions: list[ColumnElement[bool]] = [table.c.state.in_(states)] if states else []
     if operator is not None:
         conditions.append(table.c.operator == operator)
+    if name is not None:
+        conditions.append(table.c.name.icontains(name, autoescape=True))
     if before is not None:
         conditions.append(table.c.number < before)
     query = _SELECT.where(*conditions).order_by(table.c.number.desc()).limit(limit + 1)
@@ -66,8 +77,9 @@ def page(
 
 
 def lock_expired(tx: Transaction, now_s: float, limit: int) -> list[Intent]:
-    """Live intents whose time has passed, leaving out any that another server is ending."""
-    query = _SELECT.where(LIVE, table.c.ends_at < to_datetime(now_s)).limit(limit)
+    """Nominal intents, never heard from, whose time has passed, but none that is being ended."""
+    over = table.c.ends_at < to_datetime(now_s)
+    query = _SELECT.where(LIVE, over, _NOMINAL_AND_UNHEARD).limit(limit)
     return list(map(_intent, tx.execute(query.with_for_update(of=table, skip_locked=True))))
 
 
@@ -97,6 +109,12 @@ def _columns(intent: Intent) -> dict[str, Any]:
             "metrics": intent.metrics,
             "reservation": codec.encode_reservation(intent.reservation),
             "off_nominal_volumes": list(map(codec.encode_volume, intent.off_nominal_volumes)),
+            "assumed_volumes": len(intent.assumed_volumes),
+            "activated": intent.activated,
+            "declared_s": intent.declared_s,
+            "times_out_s": intent.times_out_s,
+            "warnings": intent.warnings,
+            "ground_m": intent.ground_m,
         },
     }
 
@@ -105,6 +123,8 @@ def _intent(row: AnyRow) -> Intent:
     document = row.document
     marked = [(advisory, codec.decode_conflict(found)) for advisory, found in row.marks or ()]
     marked.sort(key=lambda mark: (mark[1].start_s, mark[1].holder.id))
+    off_nominal = tuple(map(codec.decode_volume, document["off_nominal_volumes"]))
+    # Keys that the first release did not write are read with a default.
     return Intent(
         id=row.id,
         operator=row.operator,
@@ -122,7 +142,13 @@ def _intent(row: AnyRow) -> Intent:
         planner=document["planner"],
         planner_reason=document["planner_reason"],
         metrics=document["metrics"],
-        off_nominal_volumes=tuple(map(codec.decode_volume, document["off_nominal_volumes"])),
+        off_nominal_volumes=off_nominal,
+        assumed_volumes=off_nominal[len(off_nominal) - document.get("assumed_volumes", 0) :],
+        activated=document.get("activated", State(row.state).airborne),
+        declared_s=document.get("declared_s"),
+        times_out_s=document.get("times_out_s"),
+        warnings=tuple(document.get("warnings", ())),
+        ground_m=tuple(document.get("ground_m", ())),
         conflicts=tuple(conflict for advisory, conflict in marked if not advisory),
         advisories=tuple(conflict for advisory, conflict in marked if advisory),
     )

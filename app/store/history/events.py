@@ -39,9 +39,17 @@ class EventKind(StrEnum):
     OVERLAPPING = "intent.overlapping"
     REPLANNED = "intent.replanned"
     REPLAN_FAILED = "intent.replan_failed"
+    # Activated after its take-off window, and so moved to that moment.
+    MOVED = "intent.moved"
+    LINK_LOST = "intent.link_lost"
+    LINK_RESTORED = "intent.link_restored"
+    TIMING_OUT = "intent.timing_out"
+    ACKNOWLEDGED = "intent.acknowledged"
     CONSTRAINT_CREATED = "constraint.created"
     CONSTRAINT_CHANGED = "constraint.changed"
     CONSTRAINT_DELETED = "constraint.deleted"
+    CONFORMANCE_SHORTFALL = "conformance.shortfall"
+    CONFORMANCE_OVERSIZED = "conformance.oversized"
     PEER_CHANGED = "peer.changed"
     BATCH_FINISHED = "batch.finished"
 

@@ -59,4 +59,5 @@ def test_a_flight_in_the_air_cannot_be_amended_to_hold_nothing_now(core):
     core.clock.now_s = TOMORROW_S + 100
     with pytest.raises(WrongState, match="must begin now"):
         core.filing.amend(intent.id, request(after_s=900), ALPHA, None)
-    assert core.filing.amend(intent.id, request(after_s=100), ALPHA, None).version == 3
+    here = intent.reservation.trajectory.position_at(core.clock())
+    assert core.filing.amend(intent.id, request(origin=here, after_s=100), ALPHA, None).version == 3

@@ -43,8 +43,9 @@ def test_leaving_the_volumes_holds_the_airspace_round_the_aircraft_until_it_retu
     back = fly(core, intent, MIDWAY, 30)
     assert (back.state, back.off_nominal_volumes) == (State.ACTIVATED, ())
     assert not core.lifecycle.read(neighbour.id, PILOT).conflicts
-    core.clock.now_s += 100
-    core.conformance.give_up_on_strays()
+    for after_s in range(40, 140, 10):
+        fly(core, intent, MIDWAY, after_s)
+        core.conformance.watch()
     assert core.lifecycle.read(intent.id, PILOT).state is State.ACTIVATED
 
 
@@ -62,7 +63,7 @@ def test_a_minute_astray_makes_a_flight_contingent_for_good(core):
     fly(core, intent, OUTSIDE, 0)
     for after_s, state in [(59, State.NONCONFORMING), (60, State.CONTINGENT)]:
         fly(core, intent, OUTSIDE, after_s)
-        core.conformance.give_up_on_strays()
+        core.conformance.watch()
         assert core.lifecycle.read(intent.id, PILOT).state is state
     assert fly(core, intent, MIDWAY, 70).state is State.CONTINGENT
 
@@ -74,7 +75,7 @@ def test_the_latest_position_counts_and_goes_with_its_flight(core):
     with core.store.transaction() as tx:
         assert positions.latest(tx, intent.id) == PositionReport(MIDWAY, TOMORROW_S)
     core.lifecycle.end(intent.id, PILOT)
-    core.conformance.give_up_on_strays()
+    core.conformance.watch()
     with core.store.transaction() as tx:
         assert positions.latest(tx, intent.id) is None
 

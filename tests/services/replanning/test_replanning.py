@@ -129,9 +129,9 @@ def test_in_the_air_it_goes_on_without_a_gap_from_the_best_position_known(core):
     assert starts() == ("planned_position", planned)
     core.conformance.report(intent.id, PositionReport(behind, core.clock()), ME)
     assert starts() == ("reported_position", behind)
-    assert starts(PositionReport(aside, core.clock())) == ("given_position", aside)
     core.clock.now_s += 31
     assert starts()[0] == "planned_position"
+    assert starts(PositionReport(aside, core.clock())) == ("given_position", aside)
 
 
 def test_a_flight_that_has_strayed_conforms_again_on_its_new_route(core):

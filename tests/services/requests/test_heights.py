@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.airspace.geodesy import Point
+from app.airspace.geodesy import LocalPlane, Point
 from app.services.callers import Caller, Permission
 from app.services.core import Core
 from app.services.elevation.datum import Datum
@@ -12,6 +12,7 @@ from app.services.requests import IntentRequest
 from app.services.requests.flights import FlightReader
 from app.services.settings import Settings
 from tests.builders import EAST, MIDWAY, WEST, moved
+from tests.flying import ME, Desk, disc
 from tests.harness import hexlane, position, stamp, trip
 from tests.landscape import NODATA, ground_amsl_m, write_terrain
 
@@ -108,8 +109,52 @@ def test_only_a_leg_that_arrives_at_an_agl_point_follows_the_ground(hills):
     assert (longitudes > MIDWAY.lng).sum() == 1
 
 
-def test_an_elevation_in_the_request_replaces_the_terrain(hills):
-    assert read(low_trip(ground_elevation_m=100), hills).altitudes.terrain is None
+def test_an_elevation_in_the_request_levels_the_range_but_does_not_hide_the_terrain(hills):
+    flight = read(low_trip(ground_elevation_m=405), hills)
+    assert flight.altitudes.terrain is None and flight.ground
+    with pytest.raises(Invalid, match="300 m under the ground"):
+        read(low_trip(ground_elevation_m=100), hills)
+
+
+def test_a_route_through_a_hill_is_refused_with_the_place(hills):
+    with pytest.raises(Invalid, match=r"1[45]\d m under the ground at 47\.37\d+, 8\.522"):
+        read(route((WEST, 450, "AMSL"), (MIDWAY, 450, "AMSL")), hills)
+    with pytest.raises(Invalid, match="under the ground"):
+        read(route((WEST, 0), (MIDWAY, -50), altitude_reference="AGL"), hills)
+    with pytest.raises(Invalid, match="under the ground"):
+        read(low_trip(ends_m=-20, band=(-60, -10)), hills)
+
+
+@pytest.mark.parametrize("planner", PLANNERS[:3])
+@pytest.mark.parametrize(("reference", "ends_m"), [("W84", 448), ("AMSL", 400), ("TAKEOFF", 0)])
+def test_a_trip_clears_the_hill_whatever_its_heights_are_measured_from(
+    hills, core, planner, reference, ends_m
+):
+    filing = Core(hills, core.store, clock=core.clock, planners=core.planners).filing
+    band = ends_m + 30, ends_m + 300
+    intent = filing.file(low_trip(reference, ends_m=ends_m, band=band, planner=planner), OPERATOR)
+    assert heights_above_ground(intent.reservation.trajectory, hills)[1].min() > -0.5
+
+
+@pytest.mark.parametrize("zone_east_m", [-1300, 0])
+def test_a_replan_of_a_route_above_the_ground_clears_the_ground(tmp_path, core, zone_east_m):
+    def hill_amsl_m(lat, lng):
+        apart_m = np.hypot(
+            *np.moveaxis(LocalPlane(MIDWAY.lat, MIDWAY.lng).project(lat, lng), -1, 0)
+        )
+        return 400 + 300 * np.exp(-((apart_m / 700) ** 2))
+
+    settings = Settings(terrain=write_terrain(tmp_path / "hill.tif", heights=hill_amsl_m))
+    desk = Desk(Core(settings, core.store, clock=core.clock, planners=core.planners))
+    west, east = (moved(end, 180, 1200) for end in (WEST, EAST))
+    request = route((west, 60), (east, 60), altitude_reference="AGL", max_departure_delay_s=0)
+    intent = desk.launch(request.model_dump(mode="json", exclude_unset=True))
+    assert len(intent.reservation.trajectory) > 2
+    desk.close(disc(moved(moved(MIDWAY, 180, 1700), 90, zone_east_m), 1100, 0, 7200))
+    desk.at(10)
+    path = desk.core.replanner.on_request(intent.id, ME, True).intent.reservation.trajectory
+    path = path.subdivided(5)
+    assert (path.alt_m - Datum(settings.terrain).ground_m(path.lat, path.lng)).min() > 0
 
 
 def test_a_level_route_that_crosses_a_valley_breaks_an_agl_ceiling(hills):

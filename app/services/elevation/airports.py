@@ -1,0 +1,52 @@
+"""The nearest known elevation where there is no terrain: that of an airport."""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from app.airspace.altitudes import FOOT_M
+from app.airspace.arrays import Floats
+from app.airspace.geodesy import EARTH_RADIUS_M, latlng_to_vectors, vector_of
+
+# Further off than this, an airport says nothing about the ground.
+_FURTHEST_M = 150_000
+# Flights from the same square kilometre share one look-up.
+_DECIMALS = 2
+
+
+@dataclass(frozen=True, slots=True)
+class NearestAirport:
+    """`elevation_m` is above mean sea level."""
+
+    name: str
+    elevation_m: float
+    distance_m: float
+
+    def __str__(self) -> str:
+        away = f"{self.distance_m / 1000:.0f} km away"
+        return f"{self.name}, {away}, lies {self.elevation_m:.0f} m above sea level"
+
+
+def nearest_airport(lat: float, lng: float) -> NearestAirport | None:
+    return _nearest(round(lat, _DECIMALS), round(lng, _DECIMALS))
+
+
+@lru_cache(10_000)
+def _nearest(lat: float, lng: float) -> NearestAirport | None:
+    names, elevations_m, vectors = _airports()
+    cosines = vectors @ vector_of(lat, lng)
+    index = int(cosines.argmax())
+    apart_m = float(np.arccos(min(cosines[index], 1))) * EARTH_RADIUS_M
+    found = NearestAirport(names[index], float(elevations_m[index]), apart_m)
+    return found if apart_m <= _FURTHEST_M else None
+
+
+@cache
+def _airports() -> tuple[list[str], Floats, Floats]:
+    import airportsdata
+
+    # The data writes an unknown elevation as 0.
+    known = [airport for airport in airportsdata.load().values() if airport["elevation"]]
+    lat, lng, feet = np.array([(a["lat"], a["lon"], a["elevation"]) for a in known]).T
+    return [airport["name"] for airport in known], feet * FOOT_M, latlng_to_vectors(lat, lng)
