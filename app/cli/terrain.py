@@ -23,7 +23,11 @@ _SOURCE = "https://copernicus-dem-{resolution_m}m.s3.amazonaws.com"
 # The 30 m set leaves out a few countries and the sea; the 90 m set leaves out only the sea.
 _RESOLUTIONS_M = (30, 90)
 _MOST_TILES, _MOST_TILE_BYTES = 100, 200 * 2**20
-_CREDIT = "Copernicus DEM, © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018"
+# The licence prescribes these words.
+_CREDIT = (
+    "Copernicus DEM, © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018 provided "
+    "under COPERNICUS by the European Union and ESA; all rights reserved"
+)
 
 
 # A southern latitude begins with a minus sign, and must not be taken for a flag.
