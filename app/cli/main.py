@@ -10,6 +10,7 @@ from app.cli import (
     replan,
     serving,
     simulate,
+    terrain,
     tokens,
     upkeep,
     zone_import,
@@ -30,6 +31,7 @@ for module in (
     simulate,
     serving,
     demo,
+    terrain,
     tokens,
     upkeep,
 ):
