@@ -90,7 +90,7 @@ def _zone_json(zone: ImportedZone, dry_run: bool) -> dict[str, Any]:
 def import_zones(
     caller: Who, file: RawFile, options: Annotated[ImportOptions, Query()], imports: Imports
 ) -> Response:
-    """Replace a source's zones with the zones of an ED-269, ED-318, FAA or GeoJSON file."""
+    """Replace a source's zones with those of a file, whose format is recognised by content."""
     result = imports.run(file, options, caller)
     counts = Counter(zone.outcome for zone in result.zones)
     body = {

@@ -1,11 +1,22 @@
 """This service's own constraints. Their volumes are in `volumes`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple
 from uuid import UUID
 
-from sqlalchemy import delete, select
+from sqlalchemy import (
+    JSON,
+    Column,
+    Text,
+    cast,
+    delete,
+    func,
+    or_,
+    select,
+    text,
+)
 from sqlalchemy.dialects.postgresql import insert
 
 from app.airspace.conflicts import Holder, HolderKind
@@ -15,10 +26,17 @@ from app.store.database import AnyRow, Transaction
 from app.store.reservations import volumes
 from app.store.tables import constraints as table
 
+table.append_column(Column("area", JSON(none_as_null=True)), replace_existing=True)
+# A statement may have only so many parameters.
+_ZONES_AT_ONCE = 5_000
+
 
 @dataclass(frozen=True)
 class Constraint:
-    """A zone in force here. `source` names the feed that it was imported from."""
+    """A zone in force here. `source` names the feed that it was imported from.
+
+    `area` is what a person entered, if the volumes were made from that.
+    """
 
     id: UUID
     zone: Zone
@@ -26,6 +44,7 @@ class Constraint:
     updated_s: float
     version: int = 1
     source: str | None = None
+    area: dict[str, Any] | None = field(default=None, compare=False)
 
     @property
     def holder(self) -> Holder:
@@ -33,6 +52,12 @@ class Constraint:
         return Holder(
             HolderKind.CONSTRAINT, self.id, 0, zone.restriction, zone.name, zone.identifier
         )
+
+
+class Source(NamedTuple):
+    source: str
+    zones: int
+    updated_at: datetime
 
 
 def save(tx: Transaction, constraints: Sequence[Constraint]) -> None:
@@ -70,13 +95,41 @@ def lock_source(tx: Transaction, source: str) -> list[Constraint]:
 
 
 def page(
-    tx: Transaction, before: int | None, limit: int, source: str | None = None
+    tx: Transaction,
+    before: int | None,
+    limit: int,
+    source: str | None = None,
+    search: str | None = None,
 ) -> tuple[list[Constraint], int | None]:
     """Newest first, and the `before` of the next page if there is one."""
     query = select(table) if before is None else select(table).where(table.c.number < before)
     query = query if source is None else query.where(table.c.source == source)
+    if search:
+        query = query.where(
+            or_(
+                table.c.name.icontains(search, autoescape=True),
+                table.c.identifier.icontains(search, autoescape=True),
+                cast(table.c.id, Text).istartswith(search, autoescape=True),
+            )
+        )
     rows = tx.execute(query.order_by(table.c.number.desc()).limit(limit + 1)).all()
     return _constraints(tx, rows[:limit]), rows[limit - 1].number if len(rows) > limit else None
+
+
+def every(tx: Transaction, source: str | None) -> list[Constraint]:
+    """Oldest first, and all as of one moment. It must be the transaction's first statement."""
+    tx.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"))
+    query = select(table) if source is None else select(table).where(table.c.source == source)
+    found: list[Constraint] = []
+    for rows in tx.execute(query.order_by(table.c.number)).partitions(_ZONES_AT_ONCE):
+        found += _constraints(tx, rows)
+    return found
+
+
+def sources(tx: Transaction) -> list[Source]:
+    query = select(table.c.source, func.count(), func.max(table.c.updated_at))
+    query = query.where(table.c.source.is_not(None)).group_by(table.c.source)
+    return [Source(*row) for row in tx.execute(query.order_by(table.c.source))]
 
 
 def _columns(constraint: Constraint) -> dict[str, Any]:
@@ -91,6 +144,7 @@ def _columns(constraint: Constraint) -> dict[str, Any]:
         "identifier": zone.identifier,
         "message": zone.message,
         "updated_at": to_datetime(constraint.updated_s),
+        "area": constraint.area,
     }
 
 
@@ -101,4 +155,5 @@ def _constraints(tx: Transaction, rows: Sequence[AnyRow]) -> list[Constraint]:
 
 def _constraint(row: AnyRow, parts: tuple[ZoneVolume, ...]) -> Constraint:
     zone = Zone(row.name, parts, Restriction(row.restriction), row.identifier, row.message)
-    return Constraint(row.id, zone, row.owner, row.updated_at.timestamp(), row.version, row.source)
+    updated_s = row.updated_at.timestamp()
+    return Constraint(row.id, zone, row.owner, updated_s, row.version, row.source, row.area)

@@ -159,14 +159,15 @@ def test_an_id_does_not_pass_to_what_may_be_another_zone(http):
         return ed269(far_zone("TWIN", lat), far_zone("TWIN", lat + 1))
 
     expect(send(http, twins(10)), 201)
-    counts = expect(send(http, twins(20)), 201)["counts"]
+    counts = expect(send(http, twins(20), allow_removals=True), 201)["counts"]
     assert (counts["added"], counts["changed"], counts["removed"]) == (2, 0, 2)
 
 
 def test_imports_of_one_source_at_once_leave_one_of_them_whole(http):
     files = [ed269(*(far_zone(f"{name}{n}", n) for n in range(10))) for name in "ABCD"]
     with ThreadPoolExecutor(4) as pool:
-        assert {answer.status_code for answer in pool.map(send, [http] * 4, files)} == {201}
+        answers = pool.map(lambda file: send(http, file, allow_removals=True), files)
+        assert {answer.status_code for answer in answers} == {201}
     names = list(in_force(http))
     assert len(names) == 10 and len({name[0] for name in names}) == 1
 
@@ -205,3 +206,33 @@ def test_a_zone_that_meets_only_the_outer_ring_of_a_cover_is_told(http):
     beside = area(moved(MIDWAY, 0, 800), radius_m=10)
     answer = expect(http.post(CONSTRAINTS, json={"name": "Crane", "volumes": [beside]}), 201)
     assert [affected["intent_id"] for affected in answer["affected"]] == [intent["id"]]
+
+
+def test_a_cut_off_page_lifts_and_replaces_nothing(http):
+    def prison(lat):
+        return feature(polygon(square(lat, 10)), name="Prison")
+
+    expect(send(http, collection(prison(10), feature(name="Quarry"))), 201)
+    answer = expect(send(http, collection(prison(11), numberMatched=3, numberReturned=1)), 201)
+    assert (answer["counts"]["added"], answer["removed"]) == (1, [])
+    assert "it has 1 of 3 entries" in answer["warnings"][0] and what_if(http, straight()) == 409
+
+
+def test_lifting_much_of_a_source_must_be_meant(http):
+    zones = [far_zone(f"Z{n}", n) for n in range(10)]
+    expect(send(http, ed269(*zones)), 201)
+    problem = expect(send(http, ed269(*zones[3:])), 422)
+    assert (problem["code"], problem["parameter"]) == ("many_removals", "allow_removals")
+    dry = expect(send(http, ed269(*zones[3:]), dry_run=True), 200)
+    assert "would lift 3 of the 10" in dry["warnings"][0] and len(in_force(http)) == 10
+    expect(send(http, ed269(*zones[2:])), 200)
+    expect(send(http, ed269(zones[9]), allow_removals=True), 200)
+    assert set(in_force(http)) == {"Z9"}
+
+
+def test_unread_fields_are_named_and_can_be_mapped(http):
+    data = collection(feature(name="Port", BOTTOM="FL 195", TOP="UNL"))
+    warnings = " ".join(expect(send(http, data), 201)["warnings"])
+    assert "not used: 'BOTTOM', 'TOP'" in warnings and what_if(http, straight()) == 409
+    answer = expect(send(http, data, field=["lower_limit=BOTTOM", "upper_limit=TOP"]), 200)
+    assert "not used" not in " ".join(answer["warnings"]) and what_if(http, straight()) == 200

@@ -1,7 +1,9 @@
 """When a zone applies. Whatever is left open is read so that it applies for longer."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from typing import Any
 
 from app.airspace.instants import ALWAYS_S, DAY_S, FOREVER_S
 from app.airspace.zones import WEEKDAYS, WeeklyPeriod
@@ -18,8 +20,17 @@ _TIME = re.compile(
     r"(Z|UTC|([+-])([01]\d)(?::?([0-5]\d))?)?",
     re.ASCII,
 )
-_START_NAMES = ("startDateTime", "startTime", "timeStart", "start", "startDate", "validFrom")
-_END_NAMES = ("endDateTime", "endTime", "timeEnd", "end", "endDate", "validTo", "validUntil")
+# Esri counts milliseconds and others seconds, from 2001 on. Ten digits from 2 may be 2030050112.
+_POSIX_TIME = re.compile(r"(1\d{9}|[1-9]\d{12})(\.\d*)?", re.ASCII)
+_MAIL_TIME = re.compile(r"[A-Z]{3}, \d\d? [A-Z]{3} \d{4} ", re.ASCII)
+_START_NAMES = (
+    *("startDateTime", "startTime", "timeStart", "start", "startDate", "validFrom"),
+    "activeFrom",
+)
+_END_NAMES = (
+    *("endDateTime", "endTime", "timeEnd", "end", "endDate", "validTo", "validUntil"),
+    "activeUntil",
+)
 
 
 def read_periods(zone: Fields, notes: list[str]) -> list[Period]:
@@ -30,9 +41,15 @@ def read_periods(zone: Fields, notes: list[str]) -> list[Period]:
 
 
 def _period(fields: Fields, notes: list[str]) -> Period:
-    start_s = _instant_s(fields.get(*_START_NAMES), False, notes)
-    end_s = _instant_s(fields.get(*_END_NAMES), True, notes)
-    period = Period(start_s, end_s, _schedule(fields, notes))
+    # A table has no room for a list, so it puts a day and its hours beside the dates.
+    is_flat = fields.has("day") and not fields.has("schedule", "dailyPeriod")
+    dates = Fields(fields)
+    if is_flat:
+        dates.drop("startTime", "endTime")
+    start_s = _instant_s(dates.get(*_START_NAMES), False, notes)
+    end_s = _instant_s(dates.get(*_END_NAMES), True, notes)
+    entries = [fields] if is_flat else fields.each("schedule", "dailyPeriod")
+    period = Period(start_s, end_s, _schedule(entries, notes))
     if str(fields.get("permanent")).strip().lower() in ("yes", "true"):
         if period != Period():
             notes.append("It is permanent, and yet has dates or hours: read as always in force.")
@@ -49,8 +66,8 @@ def _instant_s(written: object, is_end: bool, notes: list[str]) -> float:
         return open_s
     text = str(written).strip().upper()
     try:
-        moment = datetime.fromisoformat(text if "-" in text else "")
-    except ValueError:
+        moment = _moment(text)
+    except (ValueError, OverflowError):
         side = "an end" if is_end else "a start"
         notes.append(f"{quoted(written)} is not an ISO 8601 time: read as without {side}.")
         return open_s
@@ -61,11 +78,23 @@ def _instant_s(written: object, is_end: bool, notes: list[str]) -> float:
     return min(max(instant_s, ALWAYS_S), FOREVER_S)
 
 
-def _schedule(period: Fields, notes: list[str]) -> tuple[WeeklyPeriod, ...]:
-    written = period.each("schedule", "dailyPeriod")
+def _moment(text: str) -> datetime:
+    """Raises ValueError or OverflowError. A date such as 01/02/2030 has two readings, so none."""
+    if _POSIX_TIME.fullmatch(text):
+        number = float(text)
+        return datetime.fromtimestamp(number / 1000 if number > 1e11 else number, UTC)
+    if _MAIL_TIME.match(text):
+        return parsedate_to_datetime(text)
+    text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", re.sub(r" ?(UTC|GMT)$", "Z", text))
+    if "T24:00" in text:
+        return datetime.fromisoformat(text.replace("T24:00", "T00:00")) + timedelta(days=1)
+    return datetime.fromisoformat(text if "-" in text else "")
+
+
+def _schedule(written: list[Any], notes: list[str]) -> tuple[WeeklyPeriod, ...]:
     if len(written) > _MOST_DAILY_PERIODS:
         raise ValueError(f"a schedule may have at most {_MOST_DAILY_PERIODS} entries")
-    if not all(isinstance(entry, dict) for entry in written):
+    if not all(isinstance(entry, dict | Fields) for entry in written):
         notes.append("The schedule cannot be read: read as in force at all hours.")
         return ()
     weekly = [
@@ -77,7 +106,8 @@ def _schedule(period: Fields, notes: list[str]) -> tuple[WeeklyPeriod, ...]:
 
 
 def _weekdays(entry: Fields, notes: list[str]) -> tuple[int, ...]:
-    written = [str(day).strip().upper() for day in entry.each("day", "days")]
+    listed = ",".join(str(day) for day in entry.each("day", "days") if day is not None)
+    written = re.findall(r"[^\s,;]+", listed.upper())
     days = {day[:3] if day.isalpha() else day for day in written}
     if unknown := days - {*WEEKDAYS, "ANY"}:
         notes.append(f"The day {quoted(min(unknown))} is not known: read as every day.")

@@ -1,5 +1,6 @@
 """From a file's coordinates to outlines. Its edges are straight in latitude and longitude."""
 
+from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
 from typing import Any
@@ -11,7 +12,7 @@ from pyproj.exceptions import ProjError
 
 from app.airspace.arrays import Floats
 from app.airspace.geodesy import EARTH_RADIUS_M, LocalPlane, latlng_to_vectors
-from app.airspace.volumes import Circle, Polygon, Ring
+from app.airspace.volumes import Circle, Outline, Polygon, Ring
 from app.formats.text import UnreadableFile, quoted, read_number
 from app.formats.zones.published import NotAZone
 
@@ -23,9 +24,13 @@ _LONGEST_EDGE_DEG = 0.02
 _SEAL_DEG = 1e-6
 # Mending a ring takes time with the square of this: its length over its extent.
 _MOST_TANGLED = 40
-_TOO_WIDE = (
-    f"It is more than {MAX_ZONE_WIDTH_M // 1000} km across, like a map's mask rather than a zone."
-)
+# A buffer's round corners have this many edges to a quarter circle.
+_CORNER_EDGES = 16
+
+
+def too_wide() -> NotAZone:
+    width = f"{MAX_ZONE_WIDTH_M // 1000} km"
+    return NotAZone(f"It is more than {width} across, like a map's mask rather than a zone.")
 
 
 class Shapes:
@@ -45,7 +50,7 @@ class Shapes:
         ((lng, lat),) = self._positions([centre]).tolist()
         radius_m = read_number(radius, "the radius") * unit_m
         if 2 * radius_m > MAX_ZONE_WIDTH_M:
-            raise NotAZone(_TOO_WIDE)
+            raise too_wide()
         if radius_m <= 0:
             raise ValueError("the radius must be above 0")
         return Circle(lat, _wrapped(lng), radius_m)
@@ -65,6 +70,27 @@ class Shapes:
             else:
                 polygons.append([ring])
         return [outline for polygon in polygons for outline in _outlines(polygon, notes)]
+
+    def strip(self, line: Any, reach_m: float) -> Polygon:
+        """All that lies within this distance of a line."""
+        xy = _unwrapped(self._positions(line))
+        if reach_m <= 0 or len(xy) < 2:
+            raise ValueError("a line needs two or more positions, and a buffer above 0")
+        _check_width(xy)
+        _check_length(drawn := shapely.LineString(xy))
+        lng, lat = shapely.get_coordinates(shapely.segmentize(drawn, _LONGEST_EDGE_DEG)).T
+        plane = LocalPlane.around(lat, lng)
+        return _buffered(shapely.LineString(plane.project(lat, lng)), plane, reach_m)
+
+    def widened(self, outline: Outline, buffer_m: float) -> Outline:
+        if buffer_m < 0:
+            raise ValueError("a buffer cannot be negative")
+        if isinstance(outline, Circle):
+            if 2 * (outline.radius_m + buffer_m) > MAX_ZONE_WIDTH_M:
+                raise too_wide()
+            return replace(outline, radius_m=outline.radius_m + buffer_m)
+        plane = LocalPlane(outline.centre.lat, outline.centre.lng)
+        return _buffered(outline.on(plane), plane, buffer_m) if buffer_m else outline
 
     def _positions(self, written: Any) -> Floats:
         """Longitude and latitude. A third number is dropped: it is not a limit."""
@@ -95,13 +121,31 @@ def _outlines(written: list[Floats], notes: list[str]) -> list[Polygon]:
     if len(shapely.get_coordinates(shape)) > MAX_POLYGON_VERTICES:
         raise ValueError(f"a polygon may have at most {MAX_POLYGON_VERTICES} vertices")
     _check_width(shapely.get_coordinates(shapely.segmentize(shape.convex_hull, 5)))
-    if (
-        len(shapely.get_coordinates(shape)) + shape.length / _LONGEST_EDGE_DEG
-        > MAX_POLYGON_VERTICES
-    ):
-        raise ValueError("a polygon's edges are too long in all")
+    _check_length(shape)
     parts = [shape] if shape.is_valid else _mended(shape, notes)
     return [_outline(part, notes) for part in parts]
+
+
+def _check_length(shape: shapely.Geometry) -> None:
+    vertices = shapely.get_num_coordinates(shape) + shapely.length(shape) / _LONGEST_EDGE_DEG
+    if vertices > MAX_POLYGON_VERTICES:
+        raise ValueError("its edges are too long in all")
+
+
+def _buffered(shape: Any, plane: LocalPlane, reach_m: float) -> Polygon:
+    if 2 * reach_m > MAX_ZONE_WIDTH_M:
+        raise too_wide()
+    west, south, east, north = shape.bounds
+    if shape.length > _MOST_TANGLED * (east - west + north - south):
+        shape = shape.convex_hull
+    # The plane stretches away from its centre, and a corner's edges cut inside its circle.
+    stretch = 1 + (np.hypot(east - west, north - south) / 2 / EARTH_RADIUS_M) ** 2
+    wide = shape.buffer(reach_m * stretch / np.cos(np.pi / 4 / _CORNER_EDGES), _CORNER_EDGES)
+    ring, *holes = (
+        _ring(np.column_stack(plane.unproject(shapely.get_coordinates(ring))[::-1]))
+        for ring in shapely.get_rings(wide)
+    )
+    return Polygon.checked(ring, tuple(holes))
 
 
 def _closed(ring: Floats) -> Floats:
@@ -123,7 +167,7 @@ def _check_width(ring: Floats) -> None:
     centre = LocalPlane.around(ring[:, 1], ring[:, 0]).centre
     nearest = (vectors @ latlng_to_vectors(centre.lat, centre.lng)).min()
     if nearest < np.cos(MAX_ZONE_WIDTH_M / 2 / EARTH_RADIUS_M):
-        raise NotAZone(_TOO_WIDE)
+        raise too_wide()
 
 
 def _mended(shape: shapely.Polygon, notes: list[str]) -> list[Any]:

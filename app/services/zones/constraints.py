@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from typing import Any
 from uuid import UUID, uuid4
 
 from app.airspace.conflicts import Conflict, HolderKind
@@ -33,11 +34,11 @@ class Constraints:
         self._store, self._grid, self._clock = store, grid, clock
 
     def create(
-        self, zone: Zone, caller: Caller, dry_run: bool = False
+        self, zone: Zone, caller: Caller, dry_run: bool = False, area: dict[str, Any] | None = None
     ) -> tuple[Constraint, Affected]:
         """With `dry_run`, only finds the intents that it would affect."""
         caller.require(Permission.CONSTRAINTS)
-        constraint = Constraint(uuid4(), zone, caller.operator, self._clock())
+        constraint = Constraint(uuid4(), zone, caller.operator, self._clock(), area=area)
         with self._store.transaction() as tx:
             affected = self._put_in_force(tx, constraint, dry_run)
             if dry_run:
@@ -45,12 +46,21 @@ class Constraints:
             return constraint, affected
 
     def change(
-        self, constraint_id: UUID, zone: Zone, caller: Caller, version: int | None
+        self,
+        constraint_id: UUID,
+        zone: Zone,
+        caller: Caller,
+        version: int | None,
+        area: dict[str, Any] | None = None,
     ) -> tuple[Constraint, Affected]:
+        """A zone without volumes keeps the airspace that it has."""
         caller.require(Permission.CONSTRAINTS)
         with self._store.transaction() as tx:
             old = _existing(tx, constraint_id, version, for_update=True)
-            new = replace(old, zone=zone, version=old.version + 1, updated_s=self._clock())
+            if not zone.volumes:
+                zone, area = replace(zone, volumes=old.zone.volumes), old.area
+            now_s = self._clock()
+            new = replace(old, zone=zone, version=old.version + 1, updated_s=now_s, area=area)
             return new, self._put_in_force(tx, new)
 
     def delete(self, constraint_id: UUID, caller: Caller, version: int | None) -> None:
@@ -64,11 +74,29 @@ class Constraints:
             return _existing(tx, constraint_id)
 
     def page(
-        self, caller: Caller, before: int | None, limit: int, source: str | None = None
+        self,
+        caller: Caller,
+        before: int | None,
+        limit: int,
+        source: str | None = None,
+        search: str | None = None,
     ) -> tuple[list[Constraint], int | None]:
         caller.require(*Permission)
         with self._store.transaction() as tx:
-            return zones.page(tx, before, limit, source)
+            return zones.page(tx, before, limit, source, search)
+
+    def every(self, caller: Caller, source: str | None) -> list[Constraint]:
+        caller.require(*Permission)
+        with self._store.transaction() as tx:
+            found = zones.every(tx, source)
+        if source and not found:
+            raise NotFound("source_not_found", "No zone has that source.")
+        return found
+
+    def sources(self, caller: Caller) -> list[zones.Source]:
+        caller.require(*Permission)
+        with self._store.transaction() as tx:
+            return zones.sources(tx)
 
     def _put_in_force(
         self, tx: Transaction, constraint: Constraint, dry_run: bool = False

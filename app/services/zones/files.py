@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
@@ -17,8 +18,10 @@ from app.airspace.volumes import Volume
 from app.airspace.zones import Restriction, Zone, ZoneVolume
 from app.formats.text import UnreadableFile, quoted
 from app.formats.volume4d import Name
-from app.formats.zones.feed import read_feed
+from app.formats.zones.documents import is_packed, open_file
+from app.formats.zones.feed import read_zones
 from app.formats.zones.published import Defaults, PublishedZone, Rule, ZoneFormat
+from app.formats.zones.publishers import MEANINGS
 from app.services.elevation.datum import Datum
 from app.services.errors import Throttled, TooLarge
 from app.services.planning.pool import when_parent_dies
@@ -51,6 +54,15 @@ class ImportOptions(BaseModel, extra="forbid", frozen=True):
     )
     skip_unreadable: bool = Field(False, description="Import the rest if a zone cannot be read.")
     allow_empty: bool = Field(False, description="Let a file without zones lift the source.")
+    allow_removals: bool = Field(
+        False, description="Let the file lift more than a fifth of its source's zones."
+    )
+    field: tuple[Name, ...] = Field(
+        (),
+        max_length=len(MEANINGS),
+        description="Says what a field of the file means, as `MEANING=NAME`; may be repeated. "
+        f"The meanings are {', '.join(MEANINGS)}.",
+    )
 
     @property
     def defaults(self) -> Defaults:
@@ -78,14 +90,17 @@ class FileZone:
 
 @dataclass
 class ZoneFile:
+    """`is_partial` if it shows that it holds only some of its feed's zones."""
+
     format: ZoneFormat | None = None
     zones: list[FileZone] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_partial: bool = False
 
 
 def read_zone_file(data: bytes, options: ImportOptions, datum: Datum, now_s: float) -> ZoneFile:
     """Raises UnreadableFile or a Refusal."""
-    if len(data) <= _LARGEST_IN_THREAD_BYTES and not data.startswith(b"PK"):
+    if len(data) <= _LARGEST_IN_THREAD_BYTES and not is_packed(data):
         return _read(data, options, datum, now_s)
     if not _one_large_file.acquire(timeout=30):
         raise Throttled("import_in_progress", "Another large file is being read.")
@@ -118,11 +133,16 @@ def _read(data: bytes, options: ImportOptions, datum: Datum, now_s: float) -> Zo
     formats: Counter[ZoneFormat] = Counter()
     noted: dict[str, list[str]] = defaultdict(list)
     skipped: dict[str, list[str]] = defaultdict(list)
-    for zone in read_feed(data, options.defaults, file.warnings, options.skip_unreadable):
+    unread: dict[str, list[str]] = defaultdict(list)
+    documents = open_file(data, file.warnings)
+    file.is_partial = any(document.missing for document in documents)
+    for zone in read_zones(documents, options.defaults, options.skip_unreadable, options.field):
         name = str(zone.name)
         parts = [packer.pack(zone, rule) for rule in zone.rules]
         file.zones.append(FileZone(name, zone.identifier, parts))
         formats[zone.format] += 1
+        for field_name in zone.unread:
+            unread[field_name].append(name)
         if zone.skipped:
             skipped[f"Not imported. {zone.skipped}"].append(name)
             continue
@@ -131,10 +151,23 @@ def _read(data: bytes, options: ImportOptions, datum: Datum, now_s: float) -> Zo
         for note in dict.fromkeys(zone.notes):
             noted[note].append(name)
     file.format = max(formats, key=formats.__getitem__, default=None)
+    file.warnings += _unread_warnings(unread)
     file.warnings += [f"{_listed(names)}: {note}" for note, names in (skipped | noted).items()]
     if (more := len(file.warnings) - _MOST_WARNINGS) > 0:
         file.warnings[_MOST_WARNINGS:] = [f"And {more} more warnings."]
     return file
+
+
+def _unread_warnings(zones_by_field: dict[str, list[str]]) -> Iterator[str]:
+    fields_by_zones: dict[str, list[str]] = defaultdict(list)
+    for name, zones in zones_by_field.items():
+        fields_by_zones[_listed(zones)].append(quoted(name))
+    for zones_text, names in fields_by_zones.items():
+        yield (
+            f"{zones_text}: These fields may hold a limit, a size or a time, and are not used: "
+            f"{', '.join(names[:_MOST_WARNINGS])}. The parameter field says what a field means, "
+            "as in upper_limit=NAME."
+        )
 
 
 def _listed(names: list[str]) -> str:

@@ -9,7 +9,7 @@ from uuid import UUID, uuid4
 
 from app.airspace.grid import Grid
 from app.airspace.zones import Zone
-from app.formats.text import UnreadableFile
+from app.formats.text import UnreadableFile, quoted
 from app.services.callers import Caller, Permission
 from app.services.elevation.datum import Datum
 from app.services.errors import NotFound
@@ -19,6 +19,8 @@ from app.store import zones as zone_store
 from app.store.database import Store, Transaction
 from app.store.reservations import locks, volumes
 from app.store.zones import Constraint
+
+_USUAL_SHARE_REMOVED = 0.2
 
 
 class Outcome(StrEnum):
@@ -62,7 +64,7 @@ class ZoneImports:
             raise UnreadableFile("no_zones", cause)
         source = options.source or f"file-{hashlib.sha256(data).hexdigest()[:12]}"
         with self._store.transaction() as tx:
-            result = self._replace(tx, source, file, caller.operator, options.dry_run)
+            result = self._replace(tx, source, file, caller.operator, options)
             if options.dry_run:
                 tx.rollback()
             return result
@@ -75,12 +77,12 @@ class ZoneImports:
             lift(tx, stored, self._clock())
 
     def _replace(
-        self, tx: Transaction, source: str, file: ZoneFile, owner: str, dry_run: bool
+        self, tx: Transaction, source: str, file: ZoneFile, owner: str, options: ImportOptions
     ) -> Import:
         stored, now_s = _lock_source(tx, source), self._clock()
         parts = [part for zone in file.zones for part in zone.parts]
         digests = volumes.digests(tx, [constraint.id for constraint in stored])
-        earlier, left_over = _pair(parts, stored, digests)
+        earlier, left_over = _pair(parts, stored, digests, file.is_partial)
         zones, written = [], []
         befores = iter(earlier)
         for zone in file.zones:
@@ -97,10 +99,12 @@ class ZoneImports:
                 outcomes.add(Outcome.CHANGED if before else Outcome.ADDED)
                 written.append((own[-1], part.packed))
             zones.append(ImportedZone(zone, _overall(outcomes), own))
-        removed = _without_those_skipped(left_over, file)
+        removed = [] if file.is_partial else _without_those_skipped(left_over, file)
+        if file.zones and not options.allow_removals:
+            _check_removals(removed, len(stored), file, options.dry_run)
         zone_store.save_packed(tx, written)
         extents = [extent for _, packed in written for extent in packed.extents]
-        affected = enforce(tx, self._grid, [c for c, _ in written], extents, now_s, dry_run)
+        affected = enforce(tx, self._grid, [c for c, _ in written], extents, now_s, options.dry_run)
         lift(tx, removed, now_s)
         return Import(source, file, zones, removed, affected)
 
@@ -115,12 +119,16 @@ def _overall(outcomes: set[Outcome]) -> Outcome:
 
 
 def _pair(
-    parts: Sequence[PackedZone], stored: Sequence[Constraint], digests: dict[UUID, str]
+    parts: Sequence[PackedZone],
+    stored: Sequence[Constraint],
+    digests: dict[UUID, str],
+    is_partial: bool,
 ) -> tuple[list[Constraint | None], list[Constraint]]:
     """For each part, the constraint that it continues, and the constraints that none continues.
 
     A request may cite a constraint's id as its authorisation, so an id passes to a changed zone
-    only when there is no doubt that it is the same one.
+    only when there is no doubt that it is the same one. A part of a feed leaves that doubt:
+    the zone's namesake may be on another page.
     """
     earlier: list[Constraint | None] = [None] * len(parts)
     left = {constraint.id: constraint for constraint in stored}
@@ -129,7 +137,7 @@ def _pair(
         (lambda zone, _: (zone.identifier, zone.name, zone.restriction), False),
         (lambda zone, _: zone.identifier or zone.name, False),
     ]
-    for key, interchangeable in keys:
+    for key, interchangeable in keys[:1] if is_partial else keys:
         groups: dict[Hashable, tuple[list[int], list[Constraint]]] = defaultdict(lambda: ([], []))
         for index, part in enumerate(parts):
             if earlier[index] is None:
@@ -141,6 +149,19 @@ def _pair(
                 for index, constraint in zip(indices, candidates, strict=False):
                     earlier[index] = left.pop(constraint.id)
     return earlier, list(left.values())
+
+
+def _check_removals(removed: list[Constraint], stored: int, file: ZoneFile, dry_run: bool) -> None:
+    """Losing much of a source more often means a wrong or cut-off file than a new edition."""
+    if len(removed) <= max(1, stored * _USUAL_SHARE_REMOVED):
+        return
+    cause = (
+        f"The file would lift {len(removed)} of the {stored} zones of its source, such as "
+        f"{quoted(removed[0].zone.name)}. If that is meant, give allow_removals."
+    )
+    if not dry_run:
+        raise UnreadableFile("many_removals", cause, parameter="allow_removals")
+    file.warnings.insert(0, cause)
 
 
 def _without_those_skipped(left_over: list[Constraint], file: ZoneFile) -> list[Constraint]:

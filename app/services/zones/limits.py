@@ -9,6 +9,7 @@ import shapely
 from app.airspace.altitudes import AltitudeReference
 from app.airspace.geodesy import LocalPlane
 from app.airspace.volumes import HIGHEST_M, LOWEST_M, Outline
+from app.formats.zones.limits import AS_GOOD_AS_UNLIMITED_M
 from app.formats.zones.published import Layer, Limit
 from app.services.elevation.datum import Datum
 
@@ -18,8 +19,6 @@ Range = tuple[float, float]
 _ANY_SEA_LEVEL_M, _ANY_GROUND_M = (-110.0, 90.0), (-500.0, 9_000.0)
 _GEOID_SPACING_M = 5_000
 _TERRAIN_PIXELS = 2_500
-# Feeds write "no ceiling" as a number, such as 99999, under any reference.
-_AS_GOOD_AS_UNLIMITED_M = 20_000
 _NO_REFERENCE = (
     "Limits have no known reference: read as AGL, AMSL or W84, whichever makes the zone larger. "
     "The parameter altitude_reference says which."
@@ -38,17 +37,19 @@ class ZoneLimits:
         self._ground_m = lru_cache(maxsize=1)(self._find_ground_m)
 
     def of(self, layer: Layer, notes: list[str]) -> Range:
-        lower, upper = layer.lower, layer.upper
+        floors, ceilings = _ways(layer.lower), _ways(layer.upper)
         lower_m, upper_m = LOWEST_M, HIGHEST_M
         # A floor of 0 means the surface, even where that lies below the sea or the model of it.
-        if lower and (lower.height_m > 0 or lower.reference is AltitudeReference.W84):
-            lower_m = max(self._range_m(lower, layer.outline, notes)[0], LOWEST_M)
-        if upper and upper.height_m < _AS_GOOD_AS_UNLIMITED_M:
-            upper_m = self._range_m(upper, layer.outline, notes)[1]
+        if floors and all(f.height_m > 0 or f.reference is AltitudeReference.W84 for f in floors):
+            lower_m = max(min(self._range_m(f, layer.outline, notes)[0] for f in floors), LOWEST_M)
+        if ceilings and all(c.height_m < AS_GOOD_AS_UNLIMITED_M for c in ceilings):
+            upper_m = max(self._range_m(c, layer.outline, notes)[1] for c in ceilings)
         if lower_m >= upper_m:
             notes.append("The limits are out of order: read as from the ground, without a ceiling.")
             return LOWEST_M, HIGHEST_M
-        return math.floor(lower_m * 100) / 100, math.ceil(upper_m * 100) / 100
+        # Outwards to whole centimetres, leaving alone a height that has no finer digits.
+        lower_cm, upper_cm = round(lower_m * 100, 6), round(upper_m * 100, 6)
+        return math.floor(lower_cm) / 100, math.ceil(upper_cm) / 100
 
     def _range_m(self, limit: Limit, outline: Outline, notes: list[str]) -> Range:
         """The lowest and the highest that the limit lies, over the outline."""
@@ -95,6 +96,10 @@ class ZoneLimits:
         under = shapely.intersects(shape, pixels)
         ground_m = float(terrain.lowest_m[under].min()), float(terrain.highest_m[under].max())
         return None if math.isnan(ground_m[0]) else ground_m
+
+
+def _ways(limit: Limit | None) -> list[Limit]:
+    return [limit, *_ways(limit.otherwise)] if limit else []
 
 
 def _flat(outline: Outline) -> tuple[LocalPlane, shapely.Polygon]:

@@ -5,50 +5,33 @@ import zipfile
 import numpy as np
 import orjson
 import pytest
-import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import Transformer
 
 from app.airspace.altitudes import AltitudeReference
-from app.airspace.geodesy import LocalPlane
 from app.airspace.instants import DAY_S, from_rfc3339
 from app.airspace.volumes import Circle
 from app.airspace.zones import Restriction, WeeklyPeriod
 from app.formats.text import UnreadableFile
-from app.formats.zones.feed import read_feed
 from app.formats.zones.published import Defaults, Limit, Period
 from tests.builders import MIDWAY
 from tests.geozones import (
     collection,
+    covers,
     ed269,
     ed269_volume,
     ed269_zone,
     faa_cell,
     feature,
+    only,
     polygon,
+    read,
     square,
 )
 
 AGL, AMSL, W84 = AltitudeReference.AGL, AltitudeReference.AMSL, AltitudeReference.W84
 HOUR_S = 3600
-
-
-def read(data, defaults=None, warnings=None, **options):
-    warnings = [] if warnings is None else warnings
-    return list(read_feed(data, defaults or Defaults(), warnings, **options))
-
-
-def only(data, **options):
-    """The file's one zone, its one rule, and its notes as text."""
-    (zone,) = read(data, **options)
-    (rule,) = zone.rules
-    return zone, rule, " ".join(zone.notes)
-
-
-def covers(rule, lat, lng):
-    plane = LocalPlane(lat, lng)
-    return any(shapely.intersects_xy(layer.outline.on(plane), 0, 0) for layer in rule.layers)
 
 
 def ed318_feature():
@@ -159,7 +142,7 @@ def test_esri_json_in_web_mercator_is_read_with_its_holes_and_its_page_limit():
         ({"lower_limit": 100, "upper_limit": 500}, Limit(30.48, None), Limit(500, None), "no unit"),
         ({"floor": "SFC", "ceiling": "400 ft AGL"}, None, Limit(121.92, AGL), ""),
         ({"upper": "1,500", "uom": "m"}, None, None, "cannot be read"),
-        ({"upper": 95, "uom": "FL"}, None, None, "'FL' is not known"),
+        ({"upper": 95, "uom": "yd"}, None, None, "'yd' is not known"),
         ({"lower": 120, "upper": 0, "uom": "m"}, None, None, "out of order"),
     ],
 )
@@ -293,7 +276,7 @@ def test_an_unreadable_zone_refuses_the_file_by_name_unless_it_may_be_skipped(ge
 @pytest.mark.parametrize(
     ("data", "code"),
     [
-        (b"<kml/>", "unknown_format"),
+        (b"<gpx/>", "unknown_format"),
         (b'{"error": {"code": 500}}', "unknown_format"),
         (collection(feature())[:-9], "bad_json"),
         (b"[" * 5000, "too_deep"),
