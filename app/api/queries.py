@@ -27,7 +27,10 @@ class GeoJson(Json):
 
 
 class ReservationFilters(Filters):
-    shape: Shape = Field(Shape.TRACK, description="How a flight with a trajectory is drawn.")
+    shape: Shape = Field(
+        Shape.TRACK,
+        description="Draw a flight by its `track`, its `voxels`, or the `volumes` that it holds.",
+    )
     limit: int = Field(1000, ge=1, le=10_000, description="Flights, or other holders' volumes.")
     cursor: int | None = Field(None, ge=0, lt=2**53, description="The last page's `next_cursor`.")
 

@@ -12,11 +12,11 @@ from app.airspace.arrays import Floats
 from app.airspace.geodesy import EARTH_RADIUS_M, cut_at_antimeridian
 from app.airspace.grid import average_edge_m
 from app.airspace.trajectory import Trajectory
-from app.airspace.volumes import Outline, Ring
+from app.airspace.volumes import Outline, Polygon, Ring
 from app.formats.volume4d import Json
 
 # An edge that spans less than this is within a few metres of its great circle.
-_LONGEST_EDGE_DEG = 0.1
+LONGEST_EDGE_DEG = 0.1
 _DIGITS = 7
 _CACHED_CELLS = 20_000
 
@@ -59,6 +59,14 @@ def area_geometry(shape: BaseGeometry) -> Json:
         for part in shapely.get_parts(shapely.orient_polygons(shape))
     ]
     return _geometry("Polygon", polygons)
+
+
+def convex_geometry(polygon: Polygon) -> Json:
+    """For a ring that is wound anticlockwise. A small one needs no more than writing out."""
+    ring = [[round(lng, _DIGITS), round(lat, _DIGITS)] for lat, lng in polygon.ring]
+    if max(ring)[0] - min(ring)[0] > LONGEST_EDGE_DEG:
+        return area_geometry(outline_shape(polygon))
+    return _geometry("Polygon", [[[*ring, ring[0]]]])
 
 
 @lru_cache(_CACHED_CELLS)
@@ -109,10 +117,10 @@ def _crossing(before: tuple[float, ...], after: tuple[float, ...]) -> list[float
 def _with_short_edges(path: Trajectory) -> Trajectory:
     """Meridians are straight in degrees already, so only longitude decides."""
     lng = path.lng.tolist()
-    if max(lng) - min(lng) <= _LONGEST_EDGE_DEG:
+    if max(lng) - min(lng) <= LONGEST_EDGE_DEG:
         return path
     spans_deg: Floats = np.abs((np.diff(path.lng) + 180) % 360 - 180)
-    parts = np.maximum(np.ceil(spans_deg / _LONGEST_EDGE_DEG), 1).astype(int)
+    parts = np.maximum(np.ceil(spans_deg / LONGEST_EDGE_DEG), 1).astype(int)
     if parts.max() == 1:
         return path
     steps = np.concatenate([[0], np.cumsum(parts)])

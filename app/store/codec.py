@@ -66,14 +66,16 @@ def encode_reservation(reservation: Reservation) -> Document:
 
 
 def decode_reservation(document: Document) -> Reservation:
-    hold_s, rings = document["margins"]
-    tolerances = document.get("tolerances")
     return Reservation(
         tuple(map(decode_volume, document["volumes"])),
         Trajectory.of(document["trajectory"]) if document["trajectory"] else None,
         Voxels.of(document["voxels"]),
-        Margins(hold_s, rings, Tolerances(**tolerances) if tolerances else None),
+        decode_margins(document["margins"], document.get("tolerances")),
     )
+
+
+def decode_margins(margins: tuple[float, int], tolerances: Document | None) -> Margins:
+    return Margins(*margins, Tolerances(**tolerances) if tolerances else None)
 
 
 def encode_conflict(conflict: Conflict) -> Document:

@@ -7,6 +7,8 @@ box at ten and is elsewhere at eleven is not found in that box at eleven.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
+from itertools import compress
+from uuid import UUID
 
 import h3.api.basic_int as h3
 import numpy as np
@@ -14,6 +16,7 @@ import shapely
 
 from app.airspace.arrays import Bools, Ints
 from app.airspace.conflicts import HolderKind
+from app.airspace.corridor import Corridors
 from app.airspace.grid import Grid, cell_to_text
 from app.airspace.instants import DAY_S, to_rfc3339
 from app.airspace.regions import ancestors
@@ -24,6 +27,7 @@ from app.airspace.zones import ZoneVolume
 from app.formats import map_shapes as shapes
 from app.formats.volume4d import Json
 from app.services.callers import Caller, Permission
+from app.services.queries.tracks import matching_volumes, sort_out
 from app.store.database import Store, Transaction
 from app.store.reservations import search as finder
 from app.store.reservations.search import LIVE_STATES, HeldVolume, Search, Sketch
@@ -40,6 +44,7 @@ _PUBLIC = (HolderKind.CONSTRAINT, HolderKind.PEER_CONSTRAINT)
 class Shape(StrEnum):
     TRACK = "track"
     VOXELS = "voxels"
+    VOLUMES = "volumes"
 
 
 def permitted(search: Search, caller: Caller) -> Search:
@@ -118,18 +123,13 @@ class Reservations:
     def _intents(
         self, tx: Transaction, found: Sequence[Sketch]
     ) -> Iterator[tuple[int, list[Json]]]:
-        covers = finder.voxels_of(tx, [s.id for s in found if self._needs_cover(s.trajectory)])
+        drawn = self._flights(tx, [sketch for sketch in found if sketch.trajectory])
         for sketch in found:
-            about, features = _about(sketch), []
-            voxels = self._matching(covers[sketch.id]) if sketch.id in covers else None
-            if self._shape is Shape.VOXELS:
-                features += [self._voxel(voxel, about) for voxel in voxels or ()]
-            elif sketch.trajectory and (voxels is None or len(voxels)):
-                features.append(_track(sketch.trajectory, about))
+            features = drawn.get(sketch.number, [])
             parts = {"volume": sketch.filed_volumes, "off_nominal": sketch.off_nominal_volumes}
             for part, volumes in parts.items():
                 for volume in volumes:
-                    features += self._volume(ZoneVolume(volume), about | {"part": part})
+                    features += self._volume(ZoneVolume(volume), _about(sketch) | {"part": part})
             yield sketch.number, features
 
     def _other(self, row: HeldVolume) -> list[Json]:
@@ -141,16 +141,54 @@ class Reservations:
             about["priority"] = holder.priority
         return self._volume(row.part, about)
 
-    def _needs_cover(self, path: Trajectory | None) -> bool:
-        """A cover contains its trajectory, so one matching point settles it without the voxels."""
-        if path is None or self._shape is Shape.VOXELS or self._search.cell:
-            return path is not None
-        search = self._search
-        rows = (search.start_s <= path.time_s) & (path.time_s <= search.end_s)
-        rows &= (search.lower_m <= path.alt_m) & (path.alt_m <= search.upper_m)
-        if search.area is not None:
-            rows &= shapely.intersects_xy(search.area, path.lng, path.lat)
-        return not rows.any()
+    def _flights(self, tx: Transaction, flights: list[Sketch]) -> dict[int, list[Json]]:
+        """By number, the features for what each holds along its trajectory, if that matches."""
+        search, shape = self._search, self._shape
+        found: list[Sketch] = []
+        if flights and shape is Shape.TRACK and not search.cell:
+            paths = [flight.trajectory for flight in flights if flight.trajectory]
+            surely, maybe = sort_out(paths, [f.margins for f in flights], search, self._grid)
+            found, flights = (
+                list(compress(flights, surely)),
+                list(compress(flights, maybe & ~surely)),
+            )
+        exactly = shape is Shape.VOLUMES or (shape is Shape.TRACK and not search.cell)
+        corridors = finder.corridors_of(
+            tx, [f.id for f in flights if exactly and f.margins.tolerances]
+        )
+        covers = finder.voxels_of(tx, [f.id for f in flights if f.id not in corridors])
+        matched = self._matching_corridors(corridors) | {
+            key: self._matching(cover) for key, cover in covers.items()
+        }
+        found += [flight for flight in flights if len(matched[flight.id])]
+        if shape is Shape.TRACK:
+            return {f.number: [_track(f.trajectory, _about(f))] for f in found if f.trajectory}
+        return {flight.number: self._held(matched[flight.id], _about(flight)) for flight in found}
+
+    def _matching_corridors(
+        self, corridors: dict[UUID, Corridors]
+    ) -> dict[UUID, Corridors | Voxels]:
+        met = matching_volumes(Corridors.join(*corridors.values()), self._search)
+        parts = np.split(
+            met, np.cumsum([len(corridor) for corridor in corridors.values()], dtype=int)
+        )
+        return {
+            key: corridor[part]
+            for (key, corridor), part in zip(corridors.items(), parts, strict=False)
+        }
+
+    def _held(self, held: Corridors | Voxels, about: Json) -> list[Json]:
+        if isinstance(held, Voxels):
+            return [self._voxel(voxel, about) for voxel in held]
+        return [
+            shapes.feature(
+                shapes.convex_geometry(volume.outline.polygon()),
+                about
+                | {"part": "corridor"}
+                | _extent(volume.lower_m, volume.upper_m, volume.start_s, volume.end_s),
+            )
+            for volume in held.volumes()
+        ]
 
     def _matching(self, cover: Voxels) -> Voxels:
         search, grid = self._search, self._grid
@@ -195,6 +233,7 @@ def _about(sketch: Sketch) -> Json:
         "planner": sketch.planner,
         "delay_s": sketch.delay_s,
         "conflicts": sketch.conflicts,
+        "holds": sketch.margins.holds if sketch.trajectory else "volumes",
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -12,6 +13,8 @@ from shapely.geometry.base import BaseGeometry
 from sqlalchemy import text
 
 from app.airspace.conflicts import Holder, HolderKind
+from app.airspace.corridor import Corridors
+from app.airspace.cover import Margins
 from app.airspace.geodesy import EARTH_RADIUS_M, SPHERE_ALLOWANCE, LocalPlane, latlng_to_vectors
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.instants import ALWAYS_S, FOREVER_S
@@ -21,7 +24,7 @@ from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxels
 from app.airspace.zones import ZoneVolume
 from app.store import codec
-from app.store.database import AnyRow, Store, Transaction
+from app.store.database import Store, Transaction
 
 LIVE_STATES = tuple(state for state in State if state is not State.ENDED)
 # With the most rings that a request may lock, a held cell ends this many edges from the track.
@@ -82,6 +85,7 @@ class Sketch(NamedTuple):
     trajectory: Trajectory | None
     filed_volumes: list[Volume]
     off_nominal_volumes: list[Volume]
+    margins: Margins = Margins()
 
 
 class HeldVolume(NamedTuple):
@@ -121,21 +125,30 @@ def sketches(tx: Transaction, grid: Grid, search: Search, before: int, limit: in
     """Newest first. The fence keeps the planner from walking all intents in order of number."""
     matching, given = intents_matching(search, grid)
     query = f"""
-        SELECT number, id, version, state, operator, name, priority,
+        SELECT json_agg(json_build_array(number, id, version, state, operator, name, priority,
             (SELECT count(*) FROM marks WHERE intent_id = id AND NOT advisory),
-            planner, CAST(metrics ->> 'delay_s' AS float8), trajectory,
-            CASE WHEN json_typeof(trajectory) = 'null' THEN reservation -> 'volumes' END,
-            off_nominal_volumes
-        FROM (SELECT number FROM ({matching} OFFSET 0) AS matching
+            coalesce(sketch, sketch_of(document))) ORDER BY number DESC)
+        FROM (SELECT number AS found FROM ({matching} OFFSET 0) AS matching
               WHERE number < :before ORDER BY number DESC LIMIT :limit) AS page,
-            LATERAL (SELECT id, version, state, operator, name, priority, document
-                     FROM intents WHERE number = page.number OFFSET 0) AS intent,
-            json_to_record(document)
-                AS parts(planner text, metrics json, reservation json, off_nominal_volumes json),
-            json_extract_path(reservation, 'trajectory') AS trajectory
-        ORDER BY number DESC
+            LATERAL (SELECT * FROM intents WHERE number = found OFFSET 0) AS intent
     """
-    return list(map(_sketch, tx.execute(text(query), given | {"before": before, "limit": limit})))
+    rows = tx.scalar(text(query), given | {"before": before, "limit": limit}) or ()
+    return _sketches(rows)
+
+
+def corridors_of(tx: Transaction, ids: Sequence[UUID]) -> dict[UUID, Corridors]:
+    """The volumes of each of these flights, which hold corridors or did until they ended."""
+    query = """
+        SELECT id, volumes, CASE WHEN volumes IS NULL THEN document #> '{reservation,volumes}' END
+        FROM intents LEFT JOIN corridors ON intent_id = id AND corridors.version = intents.version
+        WHERE id = ANY (:ids)
+    """
+    return {
+        intent_id: Corridors.from_bytes(held)
+        if held
+        else Corridors.of(map(codec.decode_volume, was))
+        for intent_id, held, was in (tx.execute(text(query), {"ids": list(ids)}) if ids else ())
+    }
 
 
 def voxels_of(tx: Transaction, ids: Sequence[UUID]) -> dict[UUID, Voxels]:
@@ -198,13 +211,27 @@ def _parameters(search: Search, reach_m: float, height_m: float) -> dict[str, An
     return given | {"lat": centre.lat, "lng": centre.lng, "radius_m": radius_m}
 
 
-def _sketch(row: AnyRow) -> Sketch:
-    *plain, trajectory, filed, off_nominal = row
-    return Sketch._make(
-        (
-            *plain,
-            Trajectory.of(trajectory) if trajectory else None,
-            list(map(codec.decode_volume, filed or ())),
-            list(map(codec.decode_volume, off_nominal)),
+def _sketches(rows: Sequence[list[Any]]) -> list[Sketch]:
+    """All trajectories are parts of one array, which is several times quicker to make."""
+    points = chain.from_iterable(row[-1][2] or () for row in rows)
+    columns = np.fromiter(chain.from_iterable(points), float).reshape(-1, 4).T.copy()
+    found, first = [], 0
+    for number, key, *plain, (planner, delay_s, path, margins, tolerances, filed, astray) in rows:
+        stop = first + len(path or ())
+        found.append(
+            Sketch._make(
+                (
+                    number,
+                    UUID(key),
+                    *plain,
+                    planner,
+                    delay_s,
+                    Trajectory(*columns[:, first:stop]) if path else None,
+                    list(map(codec.decode_volume, filed or ())),
+                    list(map(codec.decode_volume, astray or ())),
+                    codec.decode_margins(margins, tolerances),
+                )
+            )
         )
-    )
+        first = stop
+    return found
