@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 from uuid import UUID, uuid4
 
 import typer
@@ -11,6 +11,9 @@ from app.cli import flight_options as flight
 from app.cli.client import DEFAULT_URL, AsJson, Client, ExitCode, Token, Url
 from app.cli.output import print_json, print_table, progress, say, warn
 from app.planners.fleet.strategy import Strategy
+
+if TYPE_CHECKING:
+    from app.formats.flight_table import FlightRow
 
 commands = typer.Typer()
 _batch = typer.Typer(help="File many flights together.", no_args_is_help=True)
@@ -45,7 +48,7 @@ def file_batch(
 ) -> None:
     """File the trips of a CSV as one batch. --at and --set fill in what a row leaves out."""
     with Client(url, token, as_json) as client:
-        intents = _read(client, table, departure, fields or [])
+        intents = [row.request for row in read_table(client, table, departure, fields or [])]
         body = {"strategy": strategy.value, "all_or_nothing": all_or_nothing, "intents": intents}
         if dry_run:
             print_json(body)
@@ -79,7 +82,9 @@ def cancel(
         _print(_ended(client, client.call("DELETE", f"{BATCHES}/{batch_id}")), as_json, [])
 
 
-def _read(client: Client, table: Path, departure: str, assignments: list[str]) -> list[Json]:
+def read_table(
+    client: Client, table: Path, departure: str, assignments: list[str]
+) -> "list[FlightRow]":
     """The requests, checked here as far as can be, so that a fault is named by its line."""
     from pydantic import ValidationError
 
@@ -106,7 +111,7 @@ def _read(client: Client, table: Path, departure: str, assignments: list[str]) -
         except ValidationError as error:
             cause = describe_errors(error.errors())
             client.fail("invalid_request", f"{table}: Line {row.line}: {cause}")
-    return [row.request for row in rows]
+    return rows
 
 
 def _ended(client: Client, batch: Json) -> Json:

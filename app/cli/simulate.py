@@ -1,28 +1,37 @@
 """Trying a running service with a city's traffic."""
 
+import math
 import time
+from itertools import product
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from app.cli.batches import read_table
 from app.cli.client import DEFAULT_URL, AsJson, Client, Token, Url
-from app.cli.flight_options import instant, numbers
-from app.cli.output import print_json, print_table, say
+from app.cli.flight_options import Fields, instant, numbers, set_field
+from app.cli.output import print_json, print_table, say, warn
 
 commands = typer.Typer()
 _ZURICH = "47.3769,8.5417,455"
 _DEFAULT_LEAD_S = 3600
+_DEFAULT_FLIGHTS, _DEFAULT_SPAN_S = 200, 1800
 
 
 @commands.command()
 def simulate(
-    flights: Annotated[int, typer.Option(min=1, max=100_000, help="How many to file.")] = 200,
+    flights: Annotated[
+        int, typer.Option(min=1, max=100_000, help="How many to file.")
+    ] = _DEFAULT_FLIGHTS,
     centre: Annotated[
         str, typer.Option(metavar="LAT,LNG,GROUND", help="The city, and its ground in W84 metres.")
     ] = _ZURICH,
     radius_m: Annotated[int, typer.Option(min=500, max=50_000, help="The city's size.")] = 5_000,
     start: Annotated[str | None, typer.Option(help="The first departure. Default: in 1 h.")] = None,
-    span_s: Annotated[int, typer.Option(min=1, max=86_400, help="They depart within this.")] = 1800,
+    span_s: Annotated[
+        int, typer.Option(min=1, max=86_400, help="They depart within this.")
+    ] = _DEFAULT_SPAN_S,
     seed: Annotated[int, typer.Option(min=0, help="Decides the traffic and the weather.")] = 1,
     weather: Annotated[
         bool, typer.Option("--weather", help="Then close airspace for real, and let them replan.")
@@ -34,10 +43,19 @@ def simulate(
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: AsJson = False,
+    demand: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="File this table's flights, in its order. It is a CSV as for `batch file`, "
+            "whose start_s counts from --start.",
+        ),
+    ] = None,
+    fields: Fields = None,
 ) -> None:
-    """File seeded city traffic, and print acceptance, delay, latency and replans."""
+    """File seeded city traffic or a table of flights, and print acceptance, delay and replans."""
     from app.airspace.geodesy import Point
-    from app.airspace.instants import from_rfc3339
+    from app.airspace.instants import from_rfc3339, to_rfc3339
     from app.cli.simulation.run import Simulation
     from app.cli.simulation.traffic import City, city_traffic
 
@@ -50,10 +68,19 @@ def simulate(
         except ValueError as error:
             client.fail("bad_option", str(error))
         city, start_s = City(Point(**place), radius_m), start_s or time.time() + _DEFAULT_LEAD_S
-        traffic = city_traffic(city, flights, start_s, span_s, seed)
+        if demand:
+            if (flights, span_s) != (_DEFAULT_FLIGHTS, _DEFAULT_SPAN_S):
+                warn(["--flights and --span-s are not used: the table gives the flights."])
+            rows = read_table(client, demand, to_rfc3339(math.ceil(start_s)), fields or [])
+            traffic, lines = [row.request for row in rows], [row.line for row in rows]
+            start_s = min(from_rfc3339(body["departure_time"]) for body in traffic)
+        else:
+            traffic, lines = list(city_traffic(city, flights, start_s, span_s, seed)), None
+            _set_fields(client, traffic, fields or [])
         simulation = Simulation(client, concurrency)
         try:
-            report = simulation.file([body | {"auto_replan": weather} for body in traffic])
+            replanning = {"auto_replan": True} if weather else {}
+            report = simulation.file([body | replanning for body in traffic], lines)
             report["weather"] = None
             if weather:
                 from app.cli.simulation.weather import moving_weather
@@ -70,10 +97,19 @@ def simulate(
         _print_report(report)
 
 
+def _set_fields(client: Client, traffic: list[dict[str, Any]], assignments: list[str]) -> None:
+    try:
+        for body, assignment in product(traffic, assignments):
+            set_field(body, assignment)
+    except ValueError as error:
+        client.fail("bad_option", str(error))
+
+
 def _print_report(report: dict[str, Any]) -> None:
     facts = {
         "Accepted": f"{report['accepted']} of {report['flights']} ({report['acceptance']:.1%})",
         "Refused": _counts(report["refused"]),
+        "Found by": _counts(report["found_by"]),
         "Filed": f"{report['requests_per_s']:g} a second",
     }
     spreads = {"Delay, s": report["delay_s"], "Latency, ms": report["latency_ms"]}

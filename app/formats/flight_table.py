@@ -4,10 +4,11 @@ import difflib
 import re
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
 from typing import Any
 
+from app.airspace.tolerances import Tolerances
 from app.formats.text import UnreadableFile, quoted, read_number, read_rows
 
 Fields = dict[str, Any]
@@ -23,6 +24,7 @@ _NESTED = _COORDINATES | {
     "altitude_max_m": ("altitude_range_m", "max"),
     "lock": ("options", "lock"),
     "robust": ("options", "robust"),
+    **{f"tolerances_{field.name}": ("tolerances", field.name) for field in fields(Tolerances)},
 }
 _MEASURES = {
     *("start_s", "max_departure_delay_s", "max_arrival_delay_s", "max_hover_s"),
@@ -33,14 +35,18 @@ _COUNTS = {"priority", "max_altitude_changes", "lock", "robust"}
 _TIMES = {"departure_time", "required_arrival_time"}
 _FLAGS = {"can_hover", "auto_replan"}
 _TEXTS: dict[str, Callable[[str], Any]] = {
-    "name": str,
+    "name": lambda cell: " ".join(cell.split()),
     "planner": str.lower,
     "airframe": str.lower,
     "altitude_reference": str.upper,
     "authorisations": lambda cell: [part.strip() for part in cell.split("|")],
 }
 _COLUMNS = {*_NESTED, *_MEASURES, *_COUNTS, *_TIMES, *_FLAGS, *_TEXTS}
-_ALIASES = {"speed_mps": "cruise_speed_mps", **{f"{end}_lon": f"{end}_lng" for end in _ENDS}}
+_ALIASES = {
+    "speed_mps": "cruise_speed_mps",
+    **{f"{end}_lon": f"{end}_lng" for end in _ENDS},
+    **{f"tolerance_{field.name}": f"tolerances_{field.name}" for field in fields(Tolerances)},
+}
 _REMARKS = re.compile(r"(#.*|notes?|remarks?|comments?|description)?")
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum):?", re.IGNORECASE)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

@@ -113,6 +113,7 @@ constraints = Table(
     Column("restriction", Text),
     Column("identifier", Text),
     Column("message", Text),
+    Column("area", JSON(none_as_null=True)),
     Column("updated_at", DateTime(timezone=True)),
 )
 

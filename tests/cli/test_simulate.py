@@ -13,7 +13,7 @@ from app.cli.simulation.weather import moving_weather
 from app.services.requests import IntentRequest
 from tests.api.test_replans import affected
 from tests.builders import AWKWARD_PLACES, NOON_S
-from tests.harness import INTENTS, expect, stamp
+from tests.harness import INTENTS, expect, seconds_after, stamp
 
 
 def run(url, *arguments):
@@ -54,12 +54,34 @@ def test_a_kept_simulation_prints_a_summary_and_leaves_its_flights(http):
     assert len(expect(http.get(INTENTS, params={"state": "Accepted"}), 200)["intents"]) == 3
 
 
+def test_a_table_is_filed_in_its_order_and_a_faulty_row_is_named(http, tmp_path):
+    table = tmp_path / "demand.csv"
+    table.write_text(
+        "name,origin_lat,origin_lng,destination_lat,destination_lng,start_s,tolerances.time_s\n"
+        "first,47.37,8.50,47.37,8.52,60,\n"
+        "nowhere,47.38,8.50,47.38,8.50,0,\n"
+        "second,47.37,8.50,47.37,8.52,60,\n"
+        "loose,47.39,8.50,47.39,8.52,0,45\n"
+    )
+    defaults = "origin.alt_m=500", "destination.alt_m=500", "cruise_speed_mps=15"
+    defaults += "altitude_range_m.min=480", "altitude_range_m.max=570", "tolerances.time_s=5"
+    settings = [f"--set={field}" for field in (*defaults, "max_departure_delay_s=0")]
+    options = "--demand", table, "--start", stamp(), "--keep", "--json"
+    result = run(http.base_url, "simulate", *options, *settings)
+    assert json.loads(result.stdout)["refused"] == {"no_distance": 1, "airspace_conflict": 1}
+    assert "Line 3: origin and destination are the same" in result.stderr
+    requests = [intent["request"] for intent in expect(http.get(INTENTS), 200)["intents"]]
+    filed = {r["name"]: (seconds_after(r["departure_time"]), r["tolerances"]) for r in requests}
+    assert filed == {"first": (60, {"time_s": 5}), "loose": (0, {"time_s": 45})}
+
+
 @pytest.mark.parametrize(
     ("option", "value", "cause"),
     [
         ("--centre", "47,8", "--centre"),
         ("--centre", "91,8,0", "latitude"),
         ("--start", "soon", "--start"),
+        ("--demand", "absent.csv", "absent.csv"),
         ("--start", "2020-01-01T00:00Z", "in the past"),
     ],
 )

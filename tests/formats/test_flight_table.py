@@ -36,6 +36,16 @@ def test_a_table_reads_the_same_however_it_was_saved(data):
     assert read(decode(data)) == [REQUEST]
 
 
+def test_a_name_that_was_wrapped_in_its_cell_is_one_line():
+    assert read(TABLE.replace("Zürich 1", '"Zürich \r\n\t1"')) == [REQUEST]
+
+
+def test_tolerances_are_columns_under_their_own_names():
+    text = "origin_lat,tolerances.time_s,Tolerance horizontal m,tolerances_time_growth\n1,5,40,"
+    (request,) = read(text, tolerances={"time_s": 9, "time_growth": 0})
+    assert request["tolerances"] == {"time_s": 5, "horizontal_m": 40, "time_growth": 0}
+
+
 def test_cells_replace_defaults_and_start_s_adds_to_the_departure():
     text = "origin_lat,origin_alt_m,start_s,priority,can_hover,authorisations,name\n"
     text += "1,,90,2,No,A | B,#7\n2,20,,,,,"

@@ -1,11 +1,12 @@
 """One simulation: file the traffic, post the weather, wait for the replans, and sum up."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -14,7 +15,7 @@ import numpy as np
 from app.airspace.instants import from_rfc3339
 from app.cli.client import Client, ExitCode
 from app.cli.intents import INTENTS
-from app.cli.output import progress
+from app.cli.output import progress, warn
 from app.cli.simulation.traffic import Body
 
 Report = dict[str, Any]
@@ -25,11 +26,14 @@ _BUSY = (429, 503)
 # Each round is several tries, with the pauses that Retry-After asks for.
 _ROUNDS_WHILE_BUSY = 5
 _POLL_S = 0.25
+_KEPT_FIELDS = ("end", "metrics", "planner", "conflicts", "warnings", "status", "detail")
+# Warnings that begin alike differ only in their figures.
+_KIND_LETTERS, _MOST_REMARKS = 12, 10
 
 
 @dataclass(frozen=True)
 class _Filed:
-    """`code` is that of the refusal, if it was one."""
+    """`code` is that of the refusal, if it was one. `answer` has only what the report needs."""
 
     latency_s: float
     code: str | None
@@ -45,10 +49,12 @@ class Simulation:
         self._constraint_ids: list[str] = []
         self.last_landing_s = 0.0
 
-    def file(self, requests: Sequence[Body]) -> Report:
+    def file(self, requests: Sequence[Body], lines: Sequence[int] | None = None) -> Report:
+        """With each request's line in a table, a faulty one is counted, and the rest go on."""
         began = time.perf_counter()
-        filed = self._each("Filing", self._file, requests)
+        filed = self._each("Filing", partial(self._file, (409, 422) if lines else (409,)), requests)
         elapsed_s = time.perf_counter() - began
+        warn(_remarks(filed, lines))
         accepted = [each.answer for each in filed if each.code is None]
         self.last_landing_s = max((from_rfc3339(intent["end"]) for intent in accepted), default=0)
         return {
@@ -57,6 +63,9 @@ class Simulation:
             "acceptance": len(accepted) / len(filed),
             "refused": dict(Counter(each.code for each in filed if each.code)),
             "delay_s": _spread([intent["metrics"]["delay_s"] for intent in accepted]),
+            "found_by": dict(
+                Counter(filter(None, (i["metrics"].get("found_by") for i in accepted)))
+            ),
             "latency_ms": _spread([1000 * each.latency_s for each in filed]),
             "requests_per_s": round(len(filed) / elapsed_s, 2),
         }
@@ -71,7 +80,9 @@ class Simulation:
         settled = partial(self._settled, time.monotonic() + wait_s)
         statuses = self._each("Replanning", settled, self._intent_ids)
         elapsed_s = time.perf_counter() - began
-        intents = self._each("Reading", partial(self._at, "GET", INTENTS), self._intent_ids)
+        intents = self._each(
+            "Reading", lambda key: _outcome(self._at("GET", INTENTS, key)), self._intent_ids
+        )
         moved = [intent for intent in intents if intent["metrics"].get("replans")]
         return {
             "steps": len(constraints),
@@ -91,14 +102,14 @@ class Simulation:
         self._each("Lifting", partial(self._at, "DELETE", _CONSTRAINTS), self._constraint_ids)
         self._each("Ending", partial(self._at, "DELETE", INTENTS), self._intent_ids)
 
-    def _file(self, request: Body) -> _Filed:
+    def _file(self, refusals: tuple[int, ...], request: Body) -> _Filed:
         began = time.perf_counter()
         # With a key, a request that is sent again cannot book twice.
         key = {"Idempotency-Key": str(uuid4())}
-        answer = self._ask("POST", INTENTS, (409,), json=request, headers=key)
+        answer = self._ask("POST", INTENTS, refusals, json=request, headers=key)
         if not (code := answer.get("code")):
             self._intent_ids.append(answer["id"])
-        return _Filed(time.perf_counter() - began, code, answer)
+        return _Filed(time.perf_counter() - began, code, _outcome(answer))
 
     def _settled(self, deadline_s: float, intent_id: str) -> str:
         while True:
@@ -133,6 +144,24 @@ class Simulation:
                     results.append(result)
                     advance(len(results), len(items))
         return results
+
+
+def _outcome(answer: Body) -> Body:
+    """A flight's volumes and voxels would take gigabytes in a large simulation."""
+    return {name: answer[name] for name in _KEPT_FIELDS if name in answer}
+
+
+def _remarks(filed: Sequence[_Filed], lines: Sequence[int] | None) -> list[str]:
+    """What the service found wrong or doubtful in a table: the first of each kind, and a count."""
+    by_kind: dict[str, list[str]] = defaultdict(list)
+    for line, each in zip(lines or (), filed, strict=False):
+        faults = [each.answer["detail"]] if each.answer.get("status") == 422 else []
+        for remark in (*faults, *each.answer.get("warnings", ())):
+            by_kind[each.code or remark[:_KIND_LETTERS]].append(f"Line {line}: {remark}")
+    return [
+        f"{first} Likewise {len(others):,} more." if others else first
+        for first, *others in islice(by_kind.values(), _MOST_REMARKS)
+    ]
 
 
 def _spread(values: Sequence[float]) -> Report | None:

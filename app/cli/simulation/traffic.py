@@ -35,10 +35,10 @@ class _Kind:
 
 _DELIVERY = _Kind("Delivery", 0.45, (14, 20), 600)
 _RETURN = _Kind("Return", 0.25, (16, 22), 600)
-_NOTIFIER = _Kind("Courier", 0.15, (12, 18), 300)
+_COURIER = _Kind("Courier", 0.15, (12, 18), 300)
 _MEDICAL = _Kind("Medical", 0.08, (22, 28), 60)
 _INSPECTION = _Kind("Inspection", 0.07, (8, 12), 900)
-_KINDS = _DELIVERY, _RETURN, _NOTIFIER, _MEDICAL, _INSPECTION
+_KINDS = _DELIVERY, _RETURN, _COURIER, _MEDICAL, _INSPECTION
 
 
 def city_traffic(
@@ -67,7 +67,7 @@ def _hubs(city: City, rng: random.Random) -> list[Point]:
 
 
 def _places(kind: _Kind, city: City, hubs: Sequence[Point], rng: random.Random) -> Body:
-    start = _anywhere(city, rng) if kind in (_NOTIFIER, _MEDICAL) else rng.choice(hubs)
+    start = _anywhere(city, rng) if kind in (_COURIER, _MEDICAL) else rng.choice(hubs)
     end = start
     while distance_m(start, end) < _SHORTEST_TRIP_SHARE * city.radius_m:
         end = _anywhere(city, rng)
