@@ -3,21 +3,26 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pyproj import Transformer
+
 from app.airspace.altitudes import AltitudeReference
+from app.formats.crs import crs_name, transformer_from
 from app.formats.routes.lines import (
     Fix,
     Line,
     check_count,
     fly_chosen,
     joined,
+    note_unread,
     read_fix,
     read_time_s,
 )
 from app.formats.routes.members import listed, member
 from app.formats.routes.path import Path
-from app.formats.text import UnreadableFile, quoted
+from app.formats.text import UnreadableFile, quoted, read_number
 
-_WGS84_NAMES = ("CRS84", "CRS84H", "4326", "4979")
+# The export writes speeds_mps beside the times, which say the same.
+_READ = ("altitude_reference", "coordtimes", "speeds_mps")
 _ELLIPSOID = (
     "Altitudes are read as GeoJSON defines them, above the WGS84 ellipsoid. If they are above sea "
     "level or the ground, give altitude_reference."
@@ -25,21 +30,24 @@ _ELLIPSOID = (
 
 
 def read_geojson(document: Any, path: Path) -> None:
-    crs = member(member(member(document, "crs"), "properties"), "name")
-    if crs and not str(crs).upper().endswith(_WGS84_NAMES):
-        raise UnreadableFile("bad_position", f"The crs is {quoted(crs)}. Save the file in WGS84.")
+    to_wgs84 = transformer_from(crs_name(document))
+    fields: dict[str, None] = {}
     lines: list[Line] = []
     markers: list[Fix] = []
     count = 0
     for kind, coordinates, properties in _geometries(document, None):
+        if isinstance(properties, dict):
+            fields |= dict.fromkeys(k for k, value in properties.items() if value is not None)
         if kind in ("point", "multipoint"):
             points = [coordinates] if kind == "point" else listed(coordinates, "coordinates")
             check_count(count := count + len(points))
-            markers += (_fix(point) for point in points if point)
+            markers += (_fix(point, to_wgs84) for point in points if point)
         elif kind in ("linestring", "multilinestring"):
             parts = [coordinates] if kind == "linestring" else listed(coordinates, "coordinates")
             check_count(count := count + sum(len(listed(p, "A line's coordinates")) for p in parts))
-            lines += joined(_lines(parts, properties))
+            lines += joined(_lines(parts, properties, to_wgs84))
+    read = _READ if "coordTimes" in fields else _READ[:2]
+    note_unread((name for name in fields if name.lower() not in read), path)
     fly_chosen(lines, Line("", markers, AltitudeReference.W84, [_ELLIPSOID]), path)
 
 
@@ -55,12 +63,14 @@ def _geometries(node: Any, properties: Any) -> Iterator[tuple[str, Any, Any]]:
         yield kind, member(node, "coordinates"), properties
 
 
-def _fix(position: Any) -> Fix:
+def _fix(position: Any, to_wgs84: Transformer | None) -> Fix:
     lng, lat, *rest = listed(position, "A position", 2)
+    if to_wgs84:
+        lng, lat = to_wgs84.transform(*(read_number(value, "A coordinate") for value in (lng, lat)))
     return read_fix(lat, lng, rest[0] if rest else None)
 
 
-def _lines(parts: list[list[Any]], properties: Any) -> list[Line]:
+def _lines(parts: list[list[Any]], properties: Any, to_wgs84: Transformer | None) -> list[Line]:
     name = " ".join(str(member(properties, "name") or "").split())
     stated = member(properties, "altitude_reference")
     try:
@@ -72,7 +82,7 @@ def _lines(parts: list[list[Any]], properties: Any) -> list[Line]:
     return [
         Line(
             name,
-            [_fix(position)._replace(time_s=next(times, None)) for position in part],
+            [_fix(position, to_wgs84)._replace(time_s=next(times, None)) for position in part],
             reference,
             [] if stated else [_ELLIPSOID],
         )

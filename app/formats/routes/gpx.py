@@ -1,7 +1,16 @@
 """GPX 1.0 and 1.1: routes and tracks."""
 
+from itertools import chain
+
 from app.airspace.altitudes import AltitudeReference
-from app.formats.routes.lines import Line, check_count, fly_chosen, read_fix, read_time_s
+from app.formats.routes.lines import (
+    Line,
+    check_count,
+    fly_chosen,
+    note_unread,
+    read_fix,
+    read_time_s,
+)
 from app.formats.routes.path import Path
 from app.formats.text import Element
 
@@ -21,6 +30,8 @@ def read_gpx(root: Element, path: Path) -> None:
             lines.append(_line(name, list(element.descendants("trkpt")), timed=True))
             if len(element.all("trkseg")) > 1:
                 path.warn("Gaps between a track's segments are flown in straight lines.")
+    extra = (each for holder in root.descendants("extensions") for each in holder.children)
+    note_unread((each.name for each in chain(extra, root.descendants("speed"))), path)
     fly_chosen(lines, _line("", root.all("wpt")), path)
 
 

@@ -4,18 +4,21 @@ import re
 from collections.abc import Iterator
 
 from app.airspace.altitudes import AltitudeReference
+from app.formats.routes.dji_pilot import is_pilot_mission, read_pilot_mission
 from app.formats.routes.lines import (
     Fix,
     Line,
     check_count,
     fly_chosen,
     joined,
+    note_unread,
     read_fix,
     read_time_s,
 )
 from app.formats.routes.path import Path
 from app.formats.text import Element, UnreadableFile, quoted
 
+_DATA = ("Data", "SimpleData", "SimpleArrayData")
 # On land, the sea floor is the ground.
 _MODES = {
     "absolute": AltitudeReference.AMSL,
@@ -26,6 +29,13 @@ _MODES = {
 
 def read_kml(root: Element, path: Path) -> None:
     check_count(sum(element.text.count(",") for element in root.descendants("coordinates")) // 2)
+    if is_pilot_mission(root):
+        placemarks = root.descendants("Placemark")
+        points = [(p, fix) for p in placemarks for each in p.all("Point") for fix in fixes_of(each)]
+        read_pilot_mission(root, points, path)
+        return
+    names = (e.attributes.get("name", "") for n in _DATA for e in root.descendants(n))
+    note_unread(names, path)
     lines: list[Line] = []
     markers: list[Line] = []
     for placemark in list(root.descendants("Placemark")) or [root]:

@@ -14,6 +14,7 @@ from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane, leg_lengths_m
 from app.airspace.route import Waypoint
 from app.airspace.trajectory import Trajectory
+from app.formats.field_names import listing, looks_like_a_measure
 from app.formats.routes.options import left_open
 from app.formats.routes.path import Height, Path, checked_place
 from app.formats.routes.timing import steepest_mps, timed_route
@@ -71,6 +72,12 @@ def read_time_s(text: object, line: int | None = None) -> float:
 def check_count(count: int) -> None:
     if count > MAX_FIXES:
         raise UnreadableFile("too_many_points", f"The file has more than {MAX_FIXES} positions.")
+
+
+def note_unread(names: Iterable[str], path: Path) -> None:
+    """`names` are fields of the file that the reader does not use."""
+    if unread := listing(filter(looks_like_a_measure, names)):
+        path.warn(f"These fields may hold a height, a speed or a wait, and are not used: {unread}.")
 
 
 def joined(parts: Sequence[Line]) -> list[Line]:
@@ -133,12 +140,12 @@ def _choose(lines: list[Line], markers: Line, wanted: str | None) -> Line:
         return lines[int(wanted) - 1]
     if wanted and len(named) == 1:
         return named[0]
-    listing = "; ".join(
+    choices = "; ".join(
         f"{number} for {quoted(line.name or 'unnamed')} ({len(line.fixes)} points)"
         for number, line in enumerate(lines[:_MOST_LISTED], 1)
     )
     lack = f"The file has {len(lines)} routes." if wanted is None else "No one route matches."
-    raise left_open("route", lack, listing)
+    raise left_open("route", lack, choices)
 
 
 def _with_heights(line: Line, path: Path) -> tuple[list[Fix], AltitudeReference]:

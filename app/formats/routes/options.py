@@ -67,6 +67,11 @@ class RouteOptions(Strict):
     tolerance_m: float | None = Field(
         None, gt=0, le=100, description="Thins a line or a track, staying this close to it."
     )
+    field: tuple[Name, ...] = Field(
+        (),
+        max_length=20,
+        description="Says what a table's column means, as `wait=Pause`; may be repeated.",
+    )
 
 
 def left_open(parameter: str, lack: str, advice: str, line: int | None = None) -> UnreadableFile:

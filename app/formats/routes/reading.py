@@ -1,5 +1,6 @@
 """Recognise a route file by its content, and read it."""
 
+from app.formats.routes.columns import why_no_header
 from app.formats.routes.geojson import read_geojson
 from app.formats.routes.gpx import read_gpx
 from app.formats.routes.kml import read_kml
@@ -31,6 +32,7 @@ def read_route(data: bytes, options: RouteOptions, earth: Earth, most_points: in
     path = Path(options, earth, most_points)
     if is_archive(data):
         _read_archive(Archive(data), path)
+        _note_unused_fields(path)
     else:
         _read_text(_decoded(data, path), path)
     if len(path.points) < 2:
@@ -56,10 +58,12 @@ def _read_text(text: str, path: Path) -> None:
     elif header := HEADER.search(text, 0, _HEADER_WITHIN):
         _note_unused_heights(path)
         read_wpl(text, header, path)
-    elif columns := find_header(text):
+    elif columns := find_header(text, path.options.field):
         read_litchi(text, columns, path)
+        return
     else:
-        raise _unknown("The file has no header that is known")
+        raise _unknown(why_no_header(text))
+    _note_unused_fields(path)
 
 
 def _read_document(document: object, path: Path) -> None:
@@ -105,6 +109,11 @@ def _read_archive(archive: Archive, path: Path) -> None:
         _read_markup(markup(main), None, path)
     else:
         raise _unknown("The archive holds no KML or WPML")
+
+
+def _note_unused_fields(path: Path) -> None:
+    if path.options.field:
+        path.warn("The file is not a table, so the parameter field is not used.")
 
 
 def _note_unused_heights(path: Path) -> None:

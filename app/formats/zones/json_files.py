@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from app.formats.crs import crs_name
 from app.formats.text import UnreadableFile, quoted
 from app.formats.zones.fence import is_plan, read_fence
 from app.formats.zones.fields import Fields
@@ -20,7 +21,7 @@ def read_documents(written: Any, warnings: list[str], crs: str | None = None) ->
     header = Fields(written)
     if is_plan(header):
         return [read_fence(header)]
-    crs = crs_name(header) or crs
+    crs = crs_name(written) or crs
     if name := list_name(written):
         warnings += (warning for warning in _warnings(header) if warning not in warnings)
         missing = sign_of_missing(written, len(written[name]))
@@ -30,22 +31,6 @@ def read_documents(written: Any, warnings: list[str], crs: str | None = None) ->
     error = _part(header, "error").text("message") or header.text("error", "message")
     cause = f"The JSON holds no zones, but the error {quoted(error)}." if error else None
     raise UnreadableFile("unknown_format", cause or "The JSON holds no zones.")
-
-
-def crs_name(header: Fields) -> str | None:
-    """GeoJSON before RFC 7946 could name one, and Esri's JSON does."""
-    if not header.has("crs", "spatialReference"):
-        return None
-    crs = _part(header, "crs", "spatialReference")
-    named = Fields(_part(crs, "properties"), crs)
-    if code := named.text("latestWkid", "wkid", "code"):
-        name = "EPSG:3857" if code == "102100" else f"EPSG:{code}"
-    else:
-        name = named.text("name") or header.text("crs") or "unnamed"
-    # PROJ would also take a definition here, and open any file that it names.
-    if not all(letter.isalnum() or letter in ":./ " for letter in name):
-        raise UnreadableFile("unknown_crs", f"The coordinate system {quoted(name)} is not known.")
-    return name
 
 
 def _part(fields: Fields, *names: str) -> Fields:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
 
 from app.airspace.arrays import Floats
 from app.airspace.geodesy import EARTH_RADIUS_M, LocalPlane, latlng_to_vectors
 from app.airspace.volumes import Circle, Outline, Polygon, Ring
-from app.formats.text import UnreadableFile, quoted, read_number
+from app.formats.crs import transformer_from
+from app.formats.text import quoted, read_number
 from app.formats.zones.published import NotAZone
 
 MAX_ZONE_WIDTH_M = 2_000_000
@@ -37,14 +36,7 @@ class Shapes:
     """Reads in one file's coordinate system. Raises ValueError, UnreadableFile or NotAZone."""
 
     def __init__(self, crs_name: str | None) -> None:
-        self._to_wgs84 = None
-        try:
-            crs = CRS.from_user_input(crs_name or "OGC:CRS84")
-            if not crs.equals("OGC:CRS84", ignore_axis_order=True):
-                self._to_wgs84 = Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-        except ProjError as error:
-            cause = f"The coordinate system {quoted(crs_name)} is not known: save it as WGS84."
-            raise UnreadableFile("unknown_crs", cause) from error
+        self._to_wgs84 = transformer_from(crs_name)
 
     def circle(self, centre: Any, radius: object, unit_m: float = 1) -> Circle:
         ((lng, lat),) = self._positions([centre]).tolist()
