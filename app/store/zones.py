@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from sqlalchemy import (
-    JSON,
-    Column,
     Text,
     cast,
     delete,
@@ -26,7 +24,6 @@ from app.store.database import AnyRow, Transaction
 from app.store.reservations import volumes
 from app.store.tables import constraints as table
 
-table.append_column(Column("area", JSON(none_as_null=True)), replace_existing=True)
 # A statement may have only so many parameters.
 _ZONES_AT_ONCE = 5_000
 

@@ -159,7 +159,7 @@ def _meanings(names: tuple[str, ...], mapping: dict[str, str]) -> dict[str, tupl
             (usual.index(stem), position, _bare(bracketed) or ending)
             for position, word, bracketed in free
             for stem in usual
-            if (ending := _ending(word, stem, meaning)) in units
+            if (ending := _ending(word, stem, meaning)) is not None and ending in units
         ]
         if found and meaning not in columns:
             columns[meaning] = min(found)[1:]

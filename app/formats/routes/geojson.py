@@ -66,7 +66,8 @@ def _geometries(node: Any, properties: Any) -> Iterator[tuple[str, Any, Any]]:
 def _fix(position: Any, to_wgs84: Transformer | None) -> Fix:
     lng, lat, *rest = listed(position, "A position", 2)
     if to_wgs84:
-        lng, lat = to_wgs84.transform(*(read_number(value, "A coordinate") for value in (lng, lat)))
+        x, y = (read_number(value, "A coordinate") for value in (lng, lat))
+        lng, lat = to_wgs84.transform(x, y)
     return read_fix(lat, lng, rest[0] if rest else None)
 
 
