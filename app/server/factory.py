@@ -23,9 +23,11 @@ from app.api import (
     replans,
     route_files,
     status,
+    traffic,
     zone_imports,
 )
 from app.api.auth import Authenticator
+from app.api.document import for_generators
 from app.api.errors import install_error_handlers
 from app.api.guards import BodyLimit, InFlightLimit, LocalOnly
 from app.api.schemas import Problem
@@ -48,6 +50,7 @@ _ROUTERS = (
     zone_imports.router,
     constraints.router,
     queries.router,
+    traffic.router,
     events.router,
     status.router,
     monitoring.router,
@@ -68,7 +71,7 @@ class _Api(FastAPI):
         )
         for name, schema in problem["$defs"].items():
             document["components"]["schemas"].setdefault(name, schema)
-        return document
+        return for_generators(document)
 
 
 def create_api() -> FastAPI:

@@ -95,6 +95,10 @@ def describe_errors(errors: Sequence[ErrorDetails]) -> str:
         field = ".".join(str(part)[:_LONGEST_NAME] for part in error["loc"] if part != "body")
         unknown = error["type"] == "extra_forbidden"
         cause = "unknown field" if unknown else error["msg"].removeprefix("Value error, ")
+        if error["type"] == "string_pattern_mismatch":
+            # The pattern itself would mean nothing to a user.
+            is_text = "\\x00" in str(error.get("ctx", {}).get("pattern"))
+            cause = "has a line break or a control character" if is_text else "is wrongly written"
         causes.append(f"{field}: {cause}" if field else cause)
     if len(errors) > _MOST_CAUSES:
         causes.append(f"and {len(errors) - _MOST_CAUSES} more")
