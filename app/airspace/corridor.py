@@ -228,7 +228,7 @@ class Pieces:
         path, tolerances, marks_s = self.trajectory, self.margins.tolerances, self.marks_s
         assert tolerances
         alt_m = np.interp(marks_s, path.time_s, path.alt_m)
-        flown_s = marks_s - path.start_s + self.margins.flown_s
+        flown_s = np.maximum(marks_s - (self.margins.airborne_since_s or path.start_s), 0)
         either_way_s = tolerances.time_s + tolerances.time_growth * flown_s
         bounds = np.empty((len(self.legs), 4))
         bounds[:, 0] = np.minimum(alt_m[:-1], alt_m[1:]) - tolerances.vertical_m

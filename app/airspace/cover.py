@@ -37,8 +37,8 @@ class Margins:
     hold_s: float = 0.0
     rings: int = 0
     tolerances: Tolerances | None = None
-    # For planning a later part of a flight: how long it has flown when that part begins.
-    flown_s: float = 0.0
+    # For planning a later part of a flight: the instant from which its time tolerance has grown.
+    airborne_since_s: float | None = None
 
     @classmethod
     def corridor(cls, tolerances: Tolerances) -> Self:
@@ -54,14 +54,16 @@ class Margins:
         return "cells" if self.tolerances is None else "corridor"
 
     def time_after_s(self, flown_s: float) -> float:
-        """How early or late the aircraft may be, so long after the trajectory begins."""
+        """How early or late the aircraft may be, so long after take-off."""
         if self.tolerances is None:
             return self.hold_s
-        return self.tolerances.time_after_s(self.flown_s + flown_s)
+        return self.tolerances.time_after_s(flown_s)
 
-    def after(self, flown_s: float) -> Self:
-        """For the part of the flight that begins so much later."""
-        return replace(self, flown_s=self.flown_s + flown_s) if self.tolerances else self
+    def since(self, start_s: float) -> Self:
+        """For a later part of a flight that began at this time, unless it began earlier still."""
+        if self.tolerances is None or self.airborne_since_s is not None:
+            return self
+        return replace(self, airborne_since_s=start_s)
 
     def horizontal_m(self, grid: Grid) -> float:
         """How far to either side of the trajectory the flight needs the airspace."""

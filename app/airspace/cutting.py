@@ -13,7 +13,7 @@ from app.airspace.arrays import Floats
 MOST_PIECES = 64
 # A leg that moves less than this over the ground has no heading of its own.
 STILL_M = 0.01
-_MOST_IN_THE_MIDDLE = 48
+_MOST_IN_THE_MIDDLE, _MOST_IN_A_COLUMN = 48, 16
 # Keeps the count of pieces off the round numbers, where a rounding error would change it.
 _OFF_ROUND = 0.0137
 
@@ -30,7 +30,7 @@ def cut_leg(
     if not moves and abs(climb_m) < 0.5:
         shares[1] = 1.0
         return 1
-    shortest_s = max(time_s / 10, 1.5) * coarseness
+    shortest_s = max(time_s / 16, 1.25) * coarseness
     longest_s = max(0.75 * time_s, 10.0) * coarseness
     if abs(climb_m) >= 0.5:
         climbs_12_m_s = 12 * span_s / abs(climb_m) * coarseness
@@ -38,7 +38,7 @@ def cut_leg(
     if not moves:
         longest_s = shortest_s
 
-    graded, graded_s, piece_s = 0, 0.0, 1.5 * shortest_s
+    graded, graded_s, piece_s = 0, 0.0, shortest_s
     while graded < 8 and 1.2 * piece_s < longest_s:
         if span_s - 2 * graded_s < (3 + _OFF_ROUND) * piece_s:
             longest_s = 1.5 * piece_s
@@ -46,7 +46,7 @@ def cut_leg(
         graded, graded_s, piece_s = graded + 1, graded_s + piece_s, 2.3 * piece_s
         shares[graded] = graded_s / span_s
     middle_s = span_s - 2 * graded_s
-    most = max(int(_MOST_IN_THE_MIDDLE / coarseness), 1)
+    most = max(int((_MOST_IN_THE_MIDDLE if moves else _MOST_IN_A_COLUMN) / coarseness), 1)
     middle = min(max(math.ceil(middle_s / longest_s - _OFF_ROUND), 1), most)
     count = 2 * graded + middle
     for piece in range(1, middle):

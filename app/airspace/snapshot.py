@@ -162,6 +162,10 @@ class Snapshot:
         """The closed ranges of delay, from 0 up, at which the trajectory is clear: (n, 2)."""
         if margins.tolerances is None:
             return self.clear_delays(cover(trajectory, self.grid, margins), max_delay_s)
+        if margins.airborne_since_s is not None:
+            raise ValueError(
+                "a wait in the air widens a corridor, so this takes whole flights only"
+            )
         pieces = Pieces.of(trajectory, margins)
         _, from_s, until_s = self._bars(pieces.corridor())
         # Volumes that touch conflict, so a delay must stop short of a bar.

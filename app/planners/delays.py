@@ -1,7 +1,5 @@
 """When a trajectory is clear, for a flight of either kind of hold: how planners judge a plan."""
 
-import math
-
 import numpy as np
 
 from app.airspace.arrays import Floats
@@ -49,15 +47,7 @@ def corridor_bars(
     """The shared test's table of barred delays, for a whole flight cut as it will be reserved."""
     clearance = Clearance.of(snapshot, margins)
     if len(trajectory) * MOST_PIECES * CORNERS > MAX_VERTICES:
-        pieces, own = Pieces.of(trajectory, margins), clearance.own
-        wider = math.sqrt(2) if pieces.are_square else 1.0
-        own = own._replace(
-            radius_m=wider * own.radius_m,
-            still_radius_m=wider * own.still_radius_m,
-            known_m=own.known_m - (wider - 1) * own.radius_m,
-            coarseness=pieces.coarseness,
-        )
-        clearance = clearance._replace(own=own)
+        clearance = clearance.cut_as(Pieces.of(trajectory, margins))
     xy = snapshot.plane.project(trajectory.lat, trajectory.lng)
     rows = np.column_stack([xy, trajectory.alt_m, trajectory.time_s])
     return bars_of(clearance, rows, 0.0, float(most_s))

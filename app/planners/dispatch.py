@@ -5,12 +5,14 @@ import time
 from dataclasses import replace
 
 from app.airspace.snapshot import Snapshot
+from app.airspace.trajectory import Trajectory
 from app.planners import arrival, hexgrid, sspp
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
 from app.planners.motion.cruise import soonest_allowed, soonest_clear
-from app.planners.motion.flyable import breach
+from app.planners.motion.direct import as_filed, direct
+from app.planners.motion.flyable import altitude_faults, breach, ground_strike
 from app.planners.motion.infeasible import impossibility, unflyable
-from app.planners.motion.profile import fly_route
+from app.planners.motion.terrain import over_the_ground
 from app.planners.replanning import dstar
 from app.planners.via import plan_via
 
@@ -44,6 +46,35 @@ def plan(
         return _plan_route(flight, snapshot)
     if fault := impossibility(flight):
         return unflyable(fault)
+    raised = over_the_ground(flight, flight.margins.vertical_m(snapshot.grid))
+    if raised is None:
+        return _plan_trip(flight, snapshot, time_limit_s, fallback)
+    deadline_s = time.monotonic() + time_limit_s
+    # Most flights are well above the ground on their own way, and a level range plans best.
+    if _keeps_above(raised, direct(flight, snapshot.grid)):
+        level = _plan_trip(flight, snapshot, time_limit_s / 2, fallback)
+        if (
+            level.conclusive
+            if isinstance(level, NoPlan)
+            else _keeps_above(raised, level.trajectory)
+        ):
+            return level
+    outcome = _plan_trip(raised, snapshot, deadline_s - time.monotonic(), fallback)
+    if isinstance(outcome, NoPlan) and (
+        place := ground_strike(flight, direct(flight, snapshot.grid))
+    ):
+        where = f"Flown direct, it meets the ground at {place.lat:.5f}, {place.lng:.5f}."
+        return replace(outcome, detail=f"{outcome.detail} {where}")
+    return outcome
+
+
+def _keeps_above(raised: Flight, trajectory: Trajectory) -> bool:
+    return not any(altitude_faults(raised, trajectory)) and not ground_strike(raised, trajectory)
+
+
+def _plan_trip(
+    flight: Flight, snapshot: Snapshot, time_limit_s: float, fallback: bool
+) -> Plan | NoPlan:
     if flight.through is not None:
         return sspp.plan_through(flight, snapshot, time_limit_s)
     if flight.planner is PlannerName.AUTO and fallback:
@@ -52,6 +83,17 @@ def plan(
     if not fallback and isinstance(outcome, NoPlan) and outcome.failure is Failure.UNFLYABLE:
         return replace(outcome, failure=Failure.NO_ROUTE)
     return outcome
+
+
+def plan_unhindered(flight: Flight, snapshot: Snapshot) -> Plan | None:
+    """For a corridor's trip: the straight line on time, if nothing is in its way at some level."""
+    try:
+        free = None if impossibility(flight) else hexgrid.plan_unhindered(flight, snapshot)
+    except Exception:
+        logger.exception("The look for a free straight line failed")
+        return None
+    raised = free and over_the_ground(flight, flight.margins.vertical_m(snapshot.grid))
+    return None if free and raised and not _keeps_above(raised, free.trajectory) else free
 
 
 def warm_up() -> None:
@@ -103,7 +145,7 @@ def _run(name: PlannerName, flight: Flight, snapshot: Snapshot, limit_s: float) 
 
 def _plan_route(flight: Flight, snapshot: Snapshot) -> Plan | NoPlan:
     """The operator's own waypoints, at the earliest departure that is clear."""
-    trajectory = fly_route(flight.route, flight.aircraft, flight.departure_s)
+    trajectory = as_filed(flight)
     if fault := breach(flight, soonest_allowed(flight, trajectory)):
         return unflyable(fault)
     if (clear := soonest_clear(flight, trajectory, snapshot)) is None:

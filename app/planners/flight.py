@@ -11,6 +11,7 @@ from app.airspace.geodesy import Point
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.motion.dynamics import IDEAL, Dynamics
 
 
 class PlannerName(StrEnum):
@@ -41,6 +42,7 @@ class Aircraft:
     max_turn_deg: float = 180.0
     airframe: Airframe = Airframe.MULTIROTOR
     energy_parameters: Mapping[str, float] = field(default_factory=dict, hash=False)
+    dynamics: Dynamics = IDEAL
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +97,8 @@ class Flight:
     required_arrival_s: float | None = None
     max_arrival_delay_s: float = 0.0
     ground: Terrain | None = None
+    # For the rest of a flight that is replanned: it does not start from rest.
+    under_way: bool = False
 
 
 @dataclass(frozen=True, slots=True)

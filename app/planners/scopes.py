@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from app.airspace.grid import Grid
+from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.snapshot import Scope, Snapshot
 from app.planners.flight import Flight, PlannerName
 from app.planners.motion.direct import direct, given_points
@@ -22,6 +22,8 @@ _WIDE_SHARE_OF_DISTANCE = 0.25
 _ROUND_ZONES_M = 5_000
 _WIDEST_M = 30_000
 _WIDEST_CELLS = 100
+_SPARE_M = 0.1
+_ON_THE_LATTICE = PlannerName.AUTO, PlannerName.CP_SAT
 
 
 def near_scope(flight: Flight, grid: Grid) -> Scope:
@@ -30,17 +32,52 @@ def near_scope(flight: Flight, grid: Grid) -> Scope:
     spacing_m = grid.spacing_m(flight.origin)
     sidestep = 0 if flight.route else max(_NEAR_CELLS, (flight.tuning.thickness or 0) + 1)
     reach_m = (sidestep + 1.25 * flight.margins.rings + 0.75) * spacing_m
+    reach_m += 0 if flight.route else _turning_room_m(flight)
     heights_m = [*flight.altitudes.extremes_m, *(point.alt_m for point in points)]
-    half_m = grid.vertical_separation_m / 2
+    margins = flight.margins
+    half_m = margins.vertical_m(grid) + (_SPARE_M if margins.tolerances else 0)
+    flown_s = flight.departure_s - (margins.airborne_since_s or flight.departure_s)
     if flight.reorder_via:
         points = [point for pair in combinations(points, 2) for point in pair]
     return Scope(
         tuple(points),
-        reach_m + grid.horizontal_separation_m / 2,
+        max(
+            reach_m + margins.horizontal_m(grid),
+            _line_reach_m(flight, grid) if margins.tolerances else 0,
+        ),
         range(grid.layer_at(min(heights_m) - half_m), grid.layer_at(max(heights_m) + half_m) + 1),
-        flight.departure_s - flight.margins.hold_s - 1,
+        flight.departure_s - margins.time_after_s(flown_s) - 1,
         _latest_s(flight, grid, reach_m),
+        margins.tolerances is not None,
     )
+
+
+def straight_scope(flight: Flight, grid: Grid) -> Scope | None:
+    """The straight line alone, on time: most corridors need no more. None if that cannot do."""
+    chosen = flight.route or flight.via or flight.through or flight.required_arrival_s
+    if chosen or not flight.margins.tolerances or flight.planner not in _ON_THE_LATTICE:
+        return None
+    duration_s = 1.01 * direct(flight, grid).duration_s
+    end_s = flight.departure_s + duration_s + flight.margins.time_after_s(duration_s) + 2
+    return replace(direct_scope(flight, grid), end_s=end_s)
+
+
+def direct_scope(flight: Flight, grid: Grid) -> Scope:
+    """Room for the direct way, at any allowed departure."""
+    scope = near_scope(flight, grid)
+    straight = flight.margins.tolerances and flight.aircraft.can_hover
+    return replace(scope, reach_m=_line_reach_m(flight, grid)) if straight else scope
+
+
+def _turning_room_m(flight: Flight) -> float:
+    """What an aircraft that cannot hover needs beside its way, to turn back and to line up."""
+    aircraft = flight.aircraft
+    return 3 * aircraft.dynamics.turn_radius_m(aircraft.max_speed_mps)
+
+
+def _line_reach_m(flight: Flight, grid: Grid) -> float:
+    """Takes in the centre of every cell that a corridor touches, on the scope's own path."""
+    return LONGEST_EDGE_RATIO * grid.edge_m + 1.5 * flight.margins.horizontal_m(grid) + 2
 
 
 def first_look(flight: Flight, grid: Grid) -> tuple[Flight, Scope]:
@@ -50,9 +87,8 @@ def first_look(flight: Flight, grid: Grid) -> tuple[Flight, Scope]:
     """
     if flight.required_arrival_s is not None:
         return flight, near_scope(flight, grid)
-    on_the_lattice = flight.planner in (PlannerName.AUTO, PlannerName.CP_SAT)
     if (
-        not on_the_lattice
+        flight.planner not in _ON_THE_LATTICE
         or flight.route
         or flight.via
         or flight.through
@@ -64,7 +100,8 @@ def first_look(flight: Flight, grid: Grid) -> tuple[Flight, Scope]:
     late_s = _FIRST_LATENESS_S + _LATTICE_DETOUR * unhindered.duration_s
     scope = near_scope(flight, grid)
     spare_m = (_NEAR_CELLS - _THINNEST_CELLS) * grid.spacing_m(flight.origin)
-    end_s = min(unhindered.end_s + late_s + flight.margins.hold_s, scope.end_s)
+    hold_s = flight.margins.time_after_s(unhindered.duration_s + late_s)
+    end_s = min(unhindered.end_s + late_s + hold_s, scope.end_s)
     narrow = replace(scope, reach_m=scope.reach_m - spare_m, end_s=end_s)
     return _waiting_at_most(flight, late_s), narrow
 
@@ -101,4 +138,5 @@ def _latest_s(flight: Flight, grid: Grid, reach_m: float) -> float:
         airborne_s += 2 * (ceiling_m - floor_m) / aircraft.climb_rate_mps
     arrival_s = flight.departure_s + flight.max_departure_delay_s + airborne_s
     arrival_s = max(arrival_s, flight.required_arrival_s or 0) + flight.max_arrival_delay_s
-    return arrival_s + flight.margins.hold_s + 2
+    took_off_s = flight.margins.airborne_since_s or flight.departure_s
+    return arrival_s + flight.margins.time_after_s(arrival_s - took_off_s) + 2

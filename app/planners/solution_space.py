@@ -11,8 +11,9 @@ from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane, cut_at_antimeridian
 from app.airspace.grid import cell_boundaries, cells_at
 from app.airspace.snapshot import Snapshot
+from app.planners.corridors import solids
 from app.planners.flight import Flight, GeoJson
-from app.planners.geometry.complex_plane import to_xy
+from app.planners.geometry.complex_plane import to_places, to_xy
 from app.planners.motion.cruise import Cruise, levels_m
 from app.planners.sspp.appraisal import Appraiser, Blocked
 from app.planners.sspp.field import Field
@@ -67,6 +68,8 @@ def _traffic_zones(
 ) -> Shapes:
     """Where it would meet traffic, flying straight from the origin on time at its first level."""
     cruise = Cruise.of(flight, levels_m(flight, snapshot.grid)[0], field.direct_m)
+    if flight.margins.tolerances:
+        return _corridor_zones(flight, snapshot, field, cruise)
     rows = obstacles.closures.where(obstacles.closures.cause == Cause.TRAFFIC)
     centre, radius_m = obstacles.cells.centre[rows.cell], obstacles.cells.radius_m[rows.cell]
     passes_s = flight.departure_s + cruise.lift_s + np.abs(centre - field.start) / cruise.speed_mps
@@ -79,6 +82,24 @@ def _traffic_zones(
     cells = np.array(cells_at(to_xy(centres), field.plane, snapshot.grid.h3_resolution), np.int64)
     hexagons = shapely.polygons(cell_boundaries(cells, field.plane))
     widened = shapely.buffer(hexagons, field.widening_m, join_style="mitre")
+    return shapely.get_parts(shapely.union_all(widened))
+
+
+def _corridor_zones(flight: Flight, snapshot: Snapshot, field: Field, cruise: Cruise) -> Shapes:
+    table, rings, _ = solids.Solids.of(snapshot)
+    corners = to_places(rings)
+    flown_s = cruise.lift_s + np.abs(corners - field.start) / cruise.speed_mps
+    either_way_s = flight.margins.time_after_s(cruise.duration_s(field.direct_m))
+    met = table[:, solids.KIND] != solids.Kind.VOLUME
+    met &= table[:, solids.START] <= flight.departure_s + flown_s.max(axis=1) + either_way_s
+    met &= table[:, solids.END] >= flight.departure_s + flown_s.min(axis=1) - either_way_s
+    if flight.altitudes.terrain is None:
+        half_m = flight.margins.vertical_m(snapshot.grid)
+        met &= table[:, solids.LOWER] - half_m <= cruise.level_m
+        met &= table[:, solids.UPPER] + half_m >= cruise.level_m
+    nearest = np.argsort(field.detours_m(corners[met, 0]))[:_MOST_ZONE_CELLS]
+    outlines = shapely.polygons(rings[met][nearest])
+    widened = shapely.buffer(outlines, field.widening_m, join_style="mitre")
     return shapely.get_parts(shapely.union_all(widened))
 
 

@@ -9,14 +9,16 @@ from itertools import pairwise, permutations
 import numpy as np
 from ortools.sat.python import cp_model
 
-from app.airspace.arrays import Floats
-from app.airspace.cover import cover
 from app.airspace.geodesy import Point, distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.delays import free_delays, is_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, Stop
+from app.planners.motion import flown as motion
 from app.planners.motion.cruise import soonest_clear
+from app.planners.motion.direct import direct
+from app.planners.motion.dynamics import IDEAL
 from app.planners.motion.flyable import altitude_changes, breach, hover_s
 from app.planners.motion.infeasible import impossibility, unflyable
 from app.planners.motion.profile import fly_route
@@ -109,6 +111,7 @@ class _Tour:
             _travel_s(flight, here.point, there.point) + there.dwell_s
             for here, there in pairwise(self._stops)
         ]
+        self._unhindered_s = sum(self._least_s) + self._lost_s()
         # How much later the next try must leave, as far as the last one could tell.
         self._postpone_s = 0.0
 
@@ -120,7 +123,7 @@ class _Tour:
             if isinstance(outcome, Plan):
                 best = self._waiting_on_the_ground(outcome)
                 prompt = (
-                    best.trajectory.end_s <= flight.departure_s + sum(self._least_s) + _SLIGHT_S
+                    best.trajectory.end_s <= flight.departure_s + self._unhindered_s + _SLIGHT_S
                 )
                 return replace(best, optimal=best.optimal and prompt)
             hopeless = outcome.failure is not Failure.NO_ROUTE or math.isinf(self._postpone_s)
@@ -134,7 +137,7 @@ class _Tour:
         """Much the same arrival by a later departure, if the time lost aloft was only waiting."""
         flight, first = self._flight, plan.trajectory
         delay_s = first.start_s - flight.departure_s
-        more_s = min(first.duration_s - sum(self._least_s), flight.max_departure_delay_s - delay_s)
+        more_s = min(first.duration_s - self._unhindered_s, flight.max_departure_delay_s - delay_s)
         for _ in range(_GROUNDING_TRIES):
             if more_s < _SLIGHT_S:
                 break
@@ -147,11 +150,21 @@ class _Tour:
                 return later
         return plan
 
+    def _lost_s(self) -> float:
+        """What speeding up, slowing down and wind add to the legs, in empty airspace."""
+        if self._flight.aircraft.dynamics == IDEAL:
+            return 0.0
+        lost_s, grid = 0.0, self._snapshot.grid
+        for (here, there), least_s in zip(pairwise(self._stops), self._least_s, strict=True):
+            leg = replace(self._flight, origin=here.point, destination=there.point, via=())
+            lost_s += direct(leg, grid).duration_s + there.dwell_s - least_s
+        return lost_s
+
     def _first_delay_s(self) -> float:
         flight = self._flight
         if flight.required_arrival_s is None:
             return 0.0
-        early_s = flight.required_arrival_s - flight.departure_s - sum(self._least_s)
+        early_s = flight.required_arrival_s - flight.departure_s - self._unhindered_s
         return min(max(early_s, 0), flight.max_departure_delay_s)
 
     def _fly(self, delay_s: float) -> Plan | NoPlan:
@@ -205,10 +218,12 @@ class _Tour:
         if flight.max_altitude_changes is not None:
             used = sum(altitude_changes(plan.trajectory) for plan in plans)
             leg = replace(leg, max_altitude_changes=max(flight.max_altitude_changes - used, 0))
-        leg = replace(leg, departure_s=flown.end_s)
-        return replace(leg, max_departure_delay_s=self._longest_wait_s(leg, index))
+        leg = replace(
+            leg, departure_s=flown.end_s, margins=leg.margins.since(flown.start_s), under_way=False
+        )
+        return replace(leg, max_departure_delay_s=self._longest_wait_s(leg))
 
-    def _longest_wait_s(self, leg: Flight, index: int) -> float:
+    def _longest_wait_s(self, leg: Flight) -> float:
         """A leg's "ground delay" is a hover at its stop, for as long as that place stays free."""
         if not leg.aircraft.can_hover or leg.aircraft.min_speed_mps:
             return 0.0
@@ -219,26 +234,26 @@ class _Tour:
             most_s = min(
                 most_s, leg.max_flight_time_s - _travel_s(leg, leg.origin, leg.destination)
             )
-        free_s = self._free_spells_s(self._stops[index].point, leg.departure_s, 0, max(most_s, 0))
+        free_s = free_delays(
+            self._stay(leg.origin, leg.departure_s, 0), leg.margins, self._snapshot, max(most_s, 0)
+        )
         return float(free_s[0, 1]) if len(free_s) and free_s[0, 0] < 0.01 else 0.0
 
     def _dwell(self, flown: Trajectory, stop: Stop) -> Trajectory | None:
         """The flight with the stay at this stop added, if the place is free for all of it."""
         if not stop.dwell_s:
             return flown
-        free_s = self._free_spells_s(stop.point, flown.end_s, stop.dwell_s, math.inf)
+        stay = self._stay(stop.point, flown.end_s, stop.dwell_s)
+        margins = self._flight.margins.since(flown.start_s)
+        free_s = free_delays(stay, margins, self._snapshot, math.inf)
         if len(free_s) and free_s[0, 0] == 0:
-            return flown.then(self._stay(stop.point, flown.end_s, stop.dwell_s))
+            return flown.then(stay)
         self._postpone_s += float(free_s[0, 0]) if len(free_s) else math.inf
         return None
 
     def _stay(self, point: Point, from_s: float, span_s: float) -> Trajectory:
         here = Waypoint(point.lat, point.lng, point.alt_m, hold_s=span_s)
         return fly_route([here], self._flight.aircraft, from_s)
-
-    def _free_spells_s(self, point: Point, from_s: float, span_s: float, most_s: float) -> Floats:
-        wanted = cover(self._stay(point, from_s, span_s), self._snapshot.grid, self._flight.margins)
-        return self._snapshot.clear_delays(wanted, most_s)
 
     def _refused(self, index: int, delay_s: float, refusal: NoPlan) -> NoPlan:
         failure = refusal.failure
@@ -255,14 +270,25 @@ class _Tour:
 
     def _whole(self, flown: Trajectory, plans: Sequence[Plan]) -> Plan | NoPlan:
         flight = self._flight
+        # The legs were planned apart, so a wing's turn at each stop is yet to be drawn.
+        flown = motion.flown(flight, flown)
         # Leaving later than the legs need is made good here, as is a rounding error at a stop.
         on_time = flown.shifted(flight.departure_s - flown.start_s)
         clear = soonest_clear(flight, on_time, self._snapshot)
         if clear is None or clear.start_s > flown.start_s:
-            clear = flown if self._snapshot.is_clear(flown, flight.margins) else clear
+            clear = flown if is_clear(flown, flight.margins, self._snapshot) else clear
         if clear is None:
             return NoPlan(Failure.NO_ROUTE, "The airspace is taken between two of the legs.")
         if fault := breach(flight, clear):
             return NoPlan(Failure.NO_ROUTE, f"No way by these stops keeps the limits: {fault}.")
         reason = next((plan.reason for plan in plans if plan.reason), None)
-        return Plan(clear, plans[0].planner, all(plan.optimal for plan in plans), reason)
+        found_by = ", ".join(dict.fromkeys(plan.found_by for plan in plans if plan.found_by))
+        solves = [plan.solver_ran for plan in plans if plan.solver_ran is not None]
+        return Plan(
+            clear,
+            plans[0].planner,
+            all(plan.optimal for plan in plans),
+            reason,
+            found_by or None,
+            any(solves) if solves else None,
+        )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import shapely
@@ -91,6 +91,9 @@ class PlaneAirspace:
     With `whole_climbs`, a climb or descent needs all its levels free from its start to its end.
     """
 
+    # A prism that would need more lines of sight than this, to its cells, is given larger cells.
+    most_sights: ClassVar[int] = 3000
+
     area: shapely.Polygon
     cell_m: float
     restricted: Obstacles
@@ -124,6 +127,10 @@ class PlaneAirspace:
         table = self.restricted.table
         at_level = (table[:, LOWER] < level_m) & (level_m < table[:, UPPER])
         return at_level & (table[:, START] <= start_s) & (end_s <= table[:, END])
+
+    def footprint(self, standing: Bools) -> bytes:
+        """The same for any two choices that make the same places unavailable."""
+        return self.restricted[standing].footprint()
 
     def unavailable(self, standing: Bools) -> BaseGeometry:
         """These restricted cells and the protected band round them, as thick as their clearance.

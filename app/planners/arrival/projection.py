@@ -15,9 +15,12 @@ from app.airspace.grid import LONGEST_EDGE_RATIO, cell_boundaries, cells_around,
 from app.airspace.snapshot import Snapshot
 from app.airspace.voxels import Voxels
 from app.planners.arrival.airspace import Obstacles, PlaneAirspace
+from app.planners.arrival.corridors import CorridorAirspace
 from app.planners.arrival.schedule import spread
 from app.planners.arrival.trip import Corridor, End, Trip, positions
+from app.planners.corridors.clearance import Clearance
 from app.planners.flight import Flight
+from app.planners.motion import cruise
 from app.planners.motion.flyable import HOVER_SPEED_MPS
 
 _MOST_LEVELS = 8
@@ -38,11 +41,14 @@ def trip_of(flight: Flight, snapshot: Snapshot) -> Trip:
     late_s = flight.max_arrival_delay_s
     if flight.required_arrival_s is None:
         late_s = max(late_s, flight.max_departure_delay_s)
+    levels_m = list(flight.altitudes.cruise_levels_m(snapshot.grid).values())
+    if flight.margins.tolerances and terrain is None:
+        levels_m = cruise.levels_m(flight, snapshot.grid)
     trip = Trip(
         start,
         goal,
         aircraft,
-        tuple(flight.altitudes.cruise_levels_m(snapshot.grid).values()),
+        tuple(levels_m),
         flight.departure_s,
         flight.required_arrival_s,
         flight.max_departure_delay_s,
@@ -51,6 +57,8 @@ def trip_of(flight: Flight, snapshot: Snapshot) -> Trip:
         None if through is None else plane.project(through.lat, through.lng),
         corridor,
     )
+    if flight.margins.tolerances and terrain is None:
+        return replace(trip, levels_m=tuple(cruise.spread(levels_m, _MOST_LEVELS)))
     return replace(trip, levels_m=_best_levels_m(trip))
 
 
@@ -59,6 +67,8 @@ def empty_airspace_of(snapshot: Snapshot, margins: Margins) -> PlaneAirspace:
     grid, scope = snapshot.grid, snapshot.scope
     edges = (1 + 2 * margins.rings) * LONGEST_EDGE_RATIO
     reach_m = scope.reach_m - edges * grid.edge_m - _clearance_m(snapshot)
+    if margins.tolerances:
+        reach_m = Clearance.of(snapshot, margins).own.known_m
     area = shapely.buffer(scope.line, max(reach_m, 1.0), quad_segs=4)
     return PlaneAirspace(area, grid.edge_m / 2, Obstacles.none(), Obstacles.none())
 
@@ -66,6 +76,18 @@ def empty_airspace_of(snapshot: Snapshot, margins: Margins) -> PlaneAirspace:
 def airspace_of(flight: Flight, snapshot: Snapshot) -> PlaneAirspace:
     """Cells under volumes are the restricted ones, and other flights' voxels are the traffic."""
     margins, voxels = flight.margins, snapshot.voxels
+    if margins.tolerances:
+        empty = empty_airspace_of(snapshot, margins)
+        return CorridorAirspace(
+            empty.area,
+            empty.cell_m,
+            empty.restricted,
+            empty.traffic,
+            clearance=Clearance.of(snapshot, margins),
+            corner_cut_m=cruise.corner_cut_m(flight.aircraft),
+            outlines=np.array(snapshot.outlines, dtype=object),
+            bounds=snapshot.volume_bounds,
+        )
     to_come = voxels[voxels.end_s + margins.hold_s + 1 > flight.departure_s]
     return replace(
         empty_airspace_of(snapshot, margins),
@@ -83,7 +105,7 @@ def _under_volumes(snapshot: Snapshot) -> Voxels:
     if closed.is_empty:
         return Voxels.of()
     cells = cells_around(closed, snapshot.plane, grid.h3_resolution)
-    return replace(snapshot, voxels=Voxels.of()).blocked(cells[scope.includes(cells)])[1]
+    return snapshot.without_traffic().blocked(cells[scope.includes(cells)])[1]
 
 
 def _obstacles(taken: Voxels, snapshot: Snapshot, margins: Margins) -> Obstacles:

@@ -14,8 +14,6 @@ from app.planners.arrival.airspace import SKIN_M, PlaneAirspace
 from app.planners.arrival.trip import Trip, along_m
 from app.planners.geometry.visibility import shortest_path
 
-# A prism that would need more lines of sight than this, to its cells, is given larger cells.
-_MOST_SIGHTS = 3000
 _MOST_CELLS_ACROSS = 400
 # A rerouted path leaves and rejoins the desired one at one of this many of its corners.
 _MOST_ANCHORS = 5
@@ -99,7 +97,8 @@ class Routes:
         """Each point is flown to from the first corner that sees it, and on to the last one."""
         last = len(desired) - 1
         anchors = np.unique(np.linspace(0, last, _MOST_ANCHORS).round().astype(int))
-        points = _prism_points(self._trip, self._airspace, longest_m, _MOST_SIGHTS // len(anchors))
+        most = self._airspace.most_sights // len(anchors)
+        points = _prism_points(self._trip, self._airspace, longest_m, most)
         seen = self._seen(desired[anchors], points)
         usable = seen.sum(axis=1) >= 2
         points, seen = points[usable], seen[usable]

@@ -139,7 +139,7 @@ class Search:
         """Round the cells that are restricted for all of a direct flight that leaves then."""
         direct_s = self.trip.vertical_s + self._direct_m / self.trip.aircraft.cruise_speed_mps
         standing = self._airspace.standing(level_m, departure_s, departure_s + direct_s)
-        key = self._airspace.restricted[standing].footprint()
+        key = self._airspace.footprint(standing)
         if key not in self._routes:
             self._routes[key] = Routes(
                 self.trip, self._airspace, self._airspace.unavailable(standing)

@@ -14,7 +14,7 @@ import numpy as np
 
 from app.airspace import cutting
 from app.airspace.arrays import Floats
-from app.airspace.corridor import OCTAGON_REACH
+from app.airspace.corridor import OCTAGON_REACH, Pieces
 from app.airspace.cover import SCALE_ALLOWANCE, TICK_S, Margins
 from app.airspace.cutting import MOST_PIECES, STILL_M
 from app.airspace.geodesy import EARTH_RADIUS_M
@@ -57,7 +57,8 @@ class Own(NamedTuple):
     half_m: float
     time_s: float
     growth: float
-    flown_s: float
+    # NaN for a flight on the ground, whose tolerance does not grow while it waits.
+    airborne_since_s: float
     coarseness: float
     # Steady flight on the plane leads or lags that on the Earth by this, times a length squared.
     drift: float
@@ -93,7 +94,7 @@ class Clearance(NamedTuple):
             tolerances.vertical_m + SPARE_UP_M,
             float(tolerances.time_s),
             float(tolerances.time_growth),
-            float(margins.flown_s),
+            float(margins.airborne_since_s or math.nan),
             1.0,
             far / (4 * EARTH_RADIUS_M),
             scope.reach_m - LONGEST_EDGE_RATIO * grid.edge_m - radius_m * _CELL_REACH,
@@ -108,6 +109,17 @@ class Clearance(NamedTuple):
     def none(cls) -> Self:
         """A stand-in for compiled code that serves whole cells too."""
         return cls(*Solids.none(), np.empty((0, 2)), Own._make([0.0] * len(Own._fields)))
+
+    def cut_as(self, pieces: Pieces) -> Self:
+        """For a flight with so many legs that it is cut more coarsely than usual."""
+        own, wider = self.own, math.sqrt(2) if pieces.are_square else 1.0
+        own = own._replace(
+            radius_m=wider * own.radius_m,
+            still_radius_m=wider * own.still_radius_m,
+            known_m=own.known_m - (wider - 1) * own.radius_m,
+            coarseness=pieces.coarseness,
+        )
+        return self._replace(own=own)
 
 
 @compiled
@@ -165,13 +177,18 @@ def add_bars(
     length_m, climb_m, span_s = math.hypot(dx, dy), b[2] - a[2], max(b[3] - a[3], 1e-9)
     lower_m, upper_m = min(a[2], b[2]) - own.half_m, max(a[2], b[2]) + own.half_m
     # The volumes' starts and ends both advance steadily along the leg.
-    early_s = own.time_s + own.growth * (own.flown_s + max(a[3] - took_off_s, 0.0)) + SPARE_S
+    aloft = not math.isnan(own.airborne_since_s)
+    flown_s = max(a[3] - (own.airborne_since_s if aloft else took_off_s), 0.0)
+    early_s = own.time_s + own.growth * flown_s + SPARE_S
+    # How far a second of delay moves them.
+    start_pace, end_pace = max(1 - aloft * own.growth, 1e-9), 1 + aloft * own.growth
     starts_s, starts_span_s = a[3] - early_s, (1 - own.growth) * span_s
     ends_s, ends_span_s = a[3] + early_s, (1 + own.growth) * span_s
 
     known = own.floor_m <= lower_m and upper_m < own.ceiling_m
     known = known and _is_known(path, own.known_m, x, y, dx, dy)
-    first_s, last_s = own.start_s - starts_s, own.end_s - ends_s - ends_span_s
+    first_s = (own.start_s - starts_s) / start_pace
+    last_s = (own.end_s - ends_s - ends_span_s) / end_pace
     if first_s >= least_s or not known:
         count = _add(bars, count, -math.inf, first_s if known else math.inf, UNKNOWN)
     if last_s <= most_s and known:
@@ -186,7 +203,12 @@ def add_bars(
         radius_m = own.radius_m * OCTAGON_REACH + length_m
     drift_m = own.drift * length_m**2
     reach_m = radius_m * _CELL_REACH * OCTAGON_REACH + drift_m
-    box = lower_m, upper_m, starts_s + least_s, ends_s + ends_span_s + most_s
+    box = (
+        lower_m,
+        upper_m,
+        starts_s + least_s * start_pace,
+        ends_s + ends_span_s + most_s * end_pace,
+    )
     line = x, y, ux, uy, length_m, reach_m
     shares, pieces = np.empty(MOST_PIECES + 1), 0
     for block in range(len(blocks)):
@@ -207,8 +229,8 @@ def add_bars(
             begin, end = _pieces_met(
                 shares, pieces, enter, leave, under_m - a[2], over_m - a[2], climb_m
             )
-            from_s = table[row, START] - ends_s - end * ends_span_s
-            until_s = table[row, END] - starts_s - begin * starts_span_s
+            from_s = (table[row, START] - ends_s - end * ends_span_s) / end_pace
+            until_s = (table[row, END] - starts_s - begin * starts_span_s) / start_pace
             if begin < end and from_s <= most_s and until_s >= least_s:
                 count = _add(bars, count, from_s, until_s, table[row, KIND])
                 if count == len(bars) or _spans(bars, count - 1, least_s, most_s):

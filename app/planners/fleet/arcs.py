@@ -9,9 +9,11 @@ from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.grid import Grid
 from app.planners.fleet.disperse import DisperseParams, cluster_and_disperse
 from app.planners.fleet.legs import Legs, along_arc
-from app.planners.fleet.options import chord_of, is_plain, points_on
+from app.planners.fleet.options import chord_of, is_plain, points_on, usual_levels_m
 from app.planners.fleet.strategy import Strategy
 from app.planners.flight import Flight, Plan
+from app.planners.motion.cruise import level_pitch_m
+from app.planners.motion.flown import flown
 from app.planners.motion.flyable import breach
 from app.planners.motion.profile import fly_level
 
@@ -24,16 +26,20 @@ _CELLS_APART = 2
 def disperse(flights: Sequence[Flight], grid: Grid, time_limit_s: float) -> list[Plan | None]:
     """For each flight an arc on one level, leaving on time; or None if it cannot fly one.
 
-    Only a plan's cover can tell whether it is clear of the others, and of the rest of the airspace.
+    Only admission's test can tell whether a plan is clear of the others, and of all else.
     """
     plain = [flight for flight in flights if is_plain(flight)]
     if not plain:
         return [None] * len(flights)
-    levels_m = [flight.altitudes.cruise_levels_m(grid) for flight in plain]
+    # Levels are numbered by the widest pitch of any flight, which for whole cells is the layer.
+    pitch_m = max(level_pitch_m(flight, grid) for flight in plain)
+    levels_m = [
+        {math.floor(level_m / pitch_m): level_m for level_m in usual_levels_m(flight, grid)[::-1]}
+        for flight in plain
+    ]
     layers = sorted({layer for levels in levels_m for layer in levels})
     allowed = np.array([[layer in levels for layer in layers] for levels in levels_m])
-    cells = _CELLS_APART + 2 * max(flight.margins.rings for flight in plain)
-    params = DisperseParams(cells * grid.spacing_m(plain[0].origin) + grid.horizontal_separation_m)
+    params = DisperseParams(max(_apart_m(flight, grid) for flight in plain))
     found = cluster_and_disperse(_legs(plain), allowed, params, time_limit_s=time_limit_s)
     plans = (
         _flown(flight, float(angle_rad), levels[layers[level]])
@@ -57,6 +63,17 @@ def arc_turns(flight: Flight, angle_rad: float) -> list[Point]:
     return points_on(plane, [start + along_arc(chord, angle_rad, share) for share in shares])
 
 
+def _apart_m(flight: Flight, grid: Grid) -> float:
+    """How far from others on its level the flight must stay for its airspace to be its own."""
+    margins = flight.margins
+    if margins.tolerances is None:
+        cells = _CELLS_APART + 2 * margins.rings
+        return cells * grid.spacing_m(flight.origin) + grid.horizontal_separation_m
+    # Two aircraft that cross at a right angle, each within its time tolerance of the crossing.
+    along_m = math.sqrt(2) * flight.aircraft.cruise_speed_mps * margins.hold_s
+    return along_m + 4 * margins.tolerances.horizontal_m
+
+
 def _legs(flights: Sequence[Flight]) -> Legs:
     ends = [point for flight in flights for point in (flight.origin, flight.destination)]
     plane = LocalPlane.around([p.lat for p in ends], [p.lng for p in ends])
@@ -67,5 +84,5 @@ def _legs(flights: Sequence[Flight]) -> Legs:
 
 
 def _flown(flight: Flight, angle_rad: float, level_m: float) -> Plan | None:
-    trajectory = fly_level(flight, arc_turns(flight, angle_rad), level_m)
+    trajectory = flown(flight, fly_level(flight, arc_turns(flight, angle_rad), level_m))
     return None if breach(flight, trajectory) else Plan(trajectory, Strategy.CLUSTER_DISPERSE.value)

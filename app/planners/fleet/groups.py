@@ -13,10 +13,12 @@ from app.planners.motion.slack import deadline_s
 
 # Bounds the time and the memory of one call to a planner.
 MOST_FLIGHTS = 250
+# Corridors are compared pair by pair, which takes the square of their number.
+MOST_CORRIDORS = 70
 _SIDESTEP_EDGES = 4
 
 
-def groups(flights: Sequence[Flight], grid: Grid) -> Iterator[list[int]]:
+def groups(flights: Sequence[Flight], grid: Grid, most: int = MOST_FLIGHTS) -> Iterator[list[int]]:
     """Indices of flights that are linked in space and time. A large group is cut by departure."""
     if not flights:
         return
@@ -28,7 +30,7 @@ def groups(flights: Sequence[Flight], grid: Grid) -> Iterator[list[int]]:
             members = members | frontier
         waiting &= ~members
         in_order = sorted(np.flatnonzero(members).tolist(), key=lambda i: flights[i].departure_s)
-        for part in np.array_split(in_order, math.ceil(len(in_order) / MOST_FLIGHTS)):
+        for part in np.array_split(in_order, math.ceil(len(in_order) / most)):
             yield part.tolist()
 
 

@@ -1,12 +1,13 @@
 """A group's options as flat arrays in whole milliseconds, and a choice among them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from app.airspace.arrays import Floats, Ints, expand_ranges
+from app.airspace.cover import Margins
 from app.airspace.voxels import Voxels
 from app.planners.flight import Plan
 
@@ -22,14 +23,16 @@ class Option:
     plan: Plan
     voxels: Voxels
     delays_s: Floats
+    margins: Margins = field(default_factory=Margins)
 
 
 class Timetable(NamedTuple):
     """A flight has options, and an option has holds and windows; each `first_` array has the
     index at which every owner's items begin, and then their count.
 
-    A hold is a voxel, with its cell and layer numbered as a place. A window is a closed range of
-    allowed delay. `late_ms` is how far behind its due time an option arrives without delay.
+    A hold is a voxel, with its cell and layer numbered as a place; for corridors, see `pairs`.
+    A window is a closed range of allowed delay. `late_ms` is how far behind its due time an option
+    arrives without delay.
     """
 
     first_option: Ints

@@ -7,6 +7,10 @@ from app.airspace.arrays import Floats
 from app.airspace.snapshot import Snapshot
 from app.planners.flight import Flight
 from app.planners.geometry.visibility import shortest_path
+from app.planners.motion.cruise import corner_cut_m
+
+# The berth, in corridor radii, that allows for a volume's corners and for simplified outlines.
+_GRAZING = 1.27
 
 
 def guides(flight: Flight, snapshot: Snapshot, unhindered_s: float) -> list[Floats]:
@@ -20,7 +24,7 @@ def guides(flight: Flight, snapshot: Snapshot, unhindered_s: float) -> list[Floa
     if not lasting and not passing:
         return [ends]
     grid = snapshot.grid
-    graze_m = grid.horizontal_separation_m / 2
+    graze_m = flight.margins.horizontal_m(grid)
     berth_m = graze_m + (1.25 + flight.margins.rings) * grid.spacing_m(flight.origin)
     tight = _round(ends, lasting, snapshot, graze_m, graze_m)
     if tight is None:
@@ -35,12 +39,24 @@ def guides(flight: Flight, snapshot: Snapshot, unhindered_s: float) -> list[Floa
     return paths
 
 
+def grazing_paths(flight: Flight, snapshot: Snapshot, unhindered_s: float) -> list[Floats]:
+    """For a corridor: the paths that pass the zones' own outlines as closely as it can."""
+    ends = snapshot.plane.project_points([flight.origin, flight.destination])
+    lasting, passing = _zones(flight, snapshot, unhindered_s)
+    radius_m = flight.margins.horizontal_m(snapshot.grid)
+    avoidable = [z for z in passing if not shapely.dwithin(z, shapely.multipoints(ends), radius_m)]
+    berth_m = _GRAZING * radius_m + corner_cut_m(flight.aircraft)
+    choices = [lasting, lasting + avoidable] if avoidable else [lasting]
+    paths = (_round(ends, zones, snapshot, radius_m, berth_m) for zones in choices)
+    return [path for path in paths if path is not None and len(path) > 2]
+
+
 def _zones(
     flight: Flight, snapshot: Snapshot, unhindered_s: float
 ) -> tuple[list[shapely.Polygon], list[shapely.Polygon]]:
     """The zones that close the whole range for the whole time, and the others that matter."""
     floor_m, ceiling_m = flight.altitudes.extremes_m
-    reach_m = snapshot.grid.layer_height_m + snapshot.grid.vertical_separation_m / 2
+    reach_m = snapshot.grid.layer_height_m + flight.margins.vertical_m(snapshot.grid)
     last_s = flight.departure_s + flight.max_departure_delay_s
     last_s += flight.tuning.horizon_factor * unhindered_s
     lasting: list[shapely.Polygon] = []

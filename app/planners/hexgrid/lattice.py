@@ -48,6 +48,9 @@ class Lattice(NamedTuple):
     # [cell]: a small cost that keeps a route near the shortest path.
     offset: Ints
     can_hover: bool
+    # For a corridor, [cell, side or CENTRE, lateness, level]: whether that way in is clear.
+    # Whole cells need no such table, since a flight holds all of every cell that it visits.
+    open_arcs: Bools = np.ones((0, 0, 0, 0), dtype=np.bool_)
 
 
 @dataclass(frozen=True, slots=True)

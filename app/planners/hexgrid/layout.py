@@ -15,8 +15,10 @@ from app.planners.hexgrid.canvas import Canvas
 from app.planners.hexgrid.gates import Gate, hovers
 from app.planners.hexgrid.ground import Ground, cell_limits
 from app.planners.hexgrid.lattice import CENTRE, Lattice, Visit, hops_from
+from app.planners.hexgrid.open_arcs import open_arcs
 from app.planners.hexgrid.prisms import Prisms, free_visits
 from app.planners.hexgrid.straighten import Limits, Setting
+from app.planners.motion import cruise
 
 # A slow climber gets levels between the layers' own; past this many, it flies slower instead.
 _MOST_LEVELS_PER_LAYER = 16
@@ -60,6 +62,8 @@ class Layout:
         slim = 1.05 * radius_m < shortest_m / math.sqrt(3) / 2
         reach_m = 0.0 if slim else 1.01 * radius_m + float(moves_m.max()) / 2
         overhang = 1.01 * radius_m / shortest_m + _BORDER_ERROR if slim else 0.0
+        if flight.margins.tolerances:
+            reach_m = overhang = 0.0
 
         ground = Ground.of(flight.altitudes, snapshot.plane)
         limits_m = cell_limits(ground, canvas.centres, moves)
@@ -120,7 +124,8 @@ class Layout:
 
     def lattice(self, setting: Setting, rows: int) -> Lattice:
         canvas, flight, step_s = self.canvas, self.flight, self.step_s
-        stay_s = (0.5 + self.overhang) * step_s
+        # A corridor holds no more of a cell than its arcs pass through.
+        stay_s = 0.0 if flight.margins.tolerances else (0.5 + self.overhang) * step_s
         first_s = self.first_s + self.hops * step_s
         times_s = self.first_s + np.arange(rows) * step_s
         free = free_visits(
@@ -129,17 +134,17 @@ class Layout:
         may_take_off = gates.free_take_offs(setting, self.entry, times_s, step_s, stay_s)
         times_s += self.hops[self.goal] * step_s
         may_land = gates.free_landings(setting, self.exit, times_s, stay_s)
-        layers = self._layers_between()
+        layers, hops_left = self._layers_between(), hops_from(self.goal, canvas.neighbours)
         held = self._layers_held(layers)
         if (most := flight.tuning.max_layers_per_cell) is not None:
             may_take_off &= layers[self.entry.nearest_level] <= most
             may_land &= layers[self.exit.nearest_level] <= most
-        return Lattice(
+        lattice = Lattice(
             canvas.neighbours,
             self.start,
             self.goal,
             self.hops,
-            hops_from(self.goal, canvas.neighbours),
+            hops_left,
             free,
             may_take_off,
             may_land,
@@ -154,6 +159,13 @@ class Layout:
             hovers(flight.aircraft)
             and (flight.max_hover_s is None or flight.max_hover_s >= step_s),
         )
+        if flight.margins.tolerances is None:
+            return lattice
+        spare_rows = rows - (self.hops + hops_left - self.hops[self.goal])
+        cells = canvas.centres, canvas.neighbours, first_s, spare_rows
+        corridor, took_off_s = setting.sky.corridor, float(flight.departure_s)
+        arcs = open_arcs(corridor, *cells, self.levels_m, rows, step_s, took_off_s)
+        return lattice._replace(free=np.ascontiguousarray(arcs[:, CENTRE]), open_arcs=arcs)
 
     def realise(self, route: Sequence[Visit]) -> Floats:
         """Rows of (x, y, altitude, time), as `straighten` takes them."""
@@ -231,11 +243,12 @@ def _steepest_rise_m(flight: Flight, limits_m: Floats, canvas: Canvas) -> float:
 
 
 def _levels_m(flight: Flight, snapshot: Snapshot, limits_m: Floats, climb_m: float) -> Floats:
-    """The layers' cruising levels, with enough between them for one step's climb to reach one."""
+    """The flight's cruising levels, with enough between them for one step's climb to reach one."""
     altitudes, height_m = flight.altitudes, snapshot.grid.layer_height_m
     if altitudes.terrain is None:
-        levels_m = np.array(list(altitudes.cruise_levels_m(snapshot.grid).values()), dtype=float)
-        parts = math.ceil(height_m / climb_m)
+        levels_m = np.sort(np.array(cruise.levels_m(flight, snapshot.grid), dtype=float))
+        pitch_m = cruise.level_pitch_m(flight, snapshot.grid)
+        parts = min(math.ceil(pitch_m / climb_m), _MOST_LEVELS_PER_LAYER)
         between = np.arange((len(levels_m) - 1) * parts + 1) / parts
         return np.asarray(np.interp(between, np.arange(len(levels_m)), levels_m))
     range_m = max(altitudes.max_m - altitudes.min_m, 1e-3)

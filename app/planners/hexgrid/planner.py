@@ -13,13 +13,16 @@ from app.airspace.cover import Margins
 from app.airspace.geodesy import Point, distance_m
 from app.airspace.grid import Grid
 from app.airspace.snapshot import Scope, Snapshot
+from app.airspace.tolerances import Tolerances
 from app.airspace.trajectory import Trajectory
+from app.airspace.volumes import Circle, Volume
 from app.airspace.voxels import Voxels
+from app.planners.corridors import lines
 from app.planners.flight import Aircraft, Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.hexgrid.canvas import Canvas
 from app.planners.hexgrid.direct import column_wait_s, is_short_hop, origin_is_taken, plain_flights
 from app.planners.hexgrid.gates import hovers
-from app.planners.hexgrid.guide import guides
+from app.planners.hexgrid.guide import grazing_paths, guides
 from app.planners.hexgrid.model import SolverFailed
 from app.planners.hexgrid.routes import TIE_S, screens_direct_lines, search_canvas
 from app.planners.motion.cruise import latest_arrival_s, soonest_allowed, soonest_clear
@@ -28,6 +31,9 @@ from app.planners.motion.infeasible import impossibility, unflyable
 
 THICKNESSES = (2, 4, 8, 16)
 _MOST_CELLS = 40_000
+# What found a corridor's plan.
+STRAIGHT, SLOWER, ONE_TURN = "straight line", "slower straight line", "one turn"
+ROUND_ZONES, LATTICE = "shortest way round zones", "lattice"
 
 
 def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPlan:
@@ -40,12 +46,20 @@ def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPl
         return NoPlan(Failure.SOLVER_FAILED, f"CP-SAT could not solve the model: {error}.")
 
 
+def plan_unhindered(flight: Flight, snapshot: Snapshot) -> Plan | None:
+    """For a corridor: a straight line on time, if one is free at some level. It needs no solve."""
+    return _Search(flight, snapshot, math.inf).unhindered()
+
+
 def warm_up() -> None:
     """Compile or load the loops and start CP-SAT, so that no request pays for it."""
     ends = Point(0, 0, 45), Point(0, 0.01, 45)
     flight = Flight(*ends, 0.0, Aircraft(15.0, 15.0), AltitudeRange(30, 90), Margins())
     scope = Scope(ends, 2_000, range(4), -60, 600)
     plan(flight, Snapshot(Grid(), scope, Voxels.of()), time_limit_s=3600)
+    flight = replace(flight, margins=Margins.corridor(Tolerances.of(Grid())))
+    zone = Volume(Circle(0, 0.005, 100), 0, 200, -60, 600)
+    plan(flight, Snapshot(Grid(), scope, Voxels.of(), (zone,)), time_limit_s=3600)
 
 
 class _Search:
@@ -58,9 +72,21 @@ class _Search:
         self._snapshot = snapshot
         self._best: Trajectory | None = None
         self._proven, self._tried_direct, self._thickness = False, False, 0
+        self._found_by, self._solver_ran = STRAIGHT, False
+
+    def unhindered(self) -> Plan | None:
+        flight = self._asked
+        if not self._direct:
+            return None
+        due_s = soonest_allowed(flight, self._direct[0]).end_s + TIE_S
+        if self._to_beat_s() > due_s and lines.suits(flight):
+            self._keep(self._lines.straight(self._to_beat_s()), STRAIGHT)
+        return self._plan(optimal=True) if self._to_beat_s() <= due_s else None
 
     def run(self) -> Plan | NoPlan:
         flight, snapshot = self._flight, self._snapshot
+        if flight.margins.tolerances and (free := self.unhindered()):
+            return free
         if origin_is_taken(flight, snapshot) and self._blocked_end:
             return self._blocked_end
         if self._direct:
@@ -71,13 +97,36 @@ class _Search:
         paths = guides(self._flight, snapshot, self._unhindered_s)
         if not paths:
             return _no_route("No-fly zones close every way from the origin to the destination.")
+        if flight.margins.tolerances:
+            self._try_simple_ways()
         self._search_canvases(paths)
         if self._best is None:
-            self._consider(chain.from_iterable(map(self._along, paths[1:])))
+            self._consider(chain.from_iterable(map(self._along, paths[1:])), ROUND_ZONES)
             if self._best is None:
                 return self._refusal()
             self._proven = False
-        return Plan(self._best, PlannerName.CP_SAT.value, self._proven or self._late_s <= TIE_S)
+        return self._plan(optimal=self._proven or self._late_s <= TIE_S)
+
+    def _plan(self, *, optimal: bool) -> Plan:
+        assert self._best
+        found_by = self._found_by if self._flight.margins.tolerances else None
+        return Plan(self._best, PlannerName.CP_SAT.value, optimal, None, found_by, self._solver_ran)
+
+    @cached_property
+    def _lines(self) -> lines.Lines:
+        return lines.Lines(self._asked, self._snapshot)
+
+    def _try_simple_ways(self) -> None:
+        """A corridor fits gaps finer than the lattice's. These give the lattice a time to beat."""
+        if self._snapshot.volumes:
+            for path in grazing_paths(self._flight, self._snapshot, self._unhindered_s):
+                self._consider(self._along(path), ROUND_ZONES)
+        if lines.suits(self._asked):
+            self._keep(self._lines.with_a_turn(self._to_beat_s()), ONE_TURN)
+            self._keep(self._lines.slower(self._to_beat_s()), SLOWER)
+
+    def _note_solve(self) -> None:
+        self._solver_ran = True
 
     @cached_property
     def _direct(self) -> list[Trajectory]:
@@ -116,19 +165,19 @@ class _Search:
                 max_departure_delay_s=flight.max_departure_delay_s - delay_s,
             )
 
-    def _consider(self, trajectories: Iterable[Trajectory]) -> None:
+    def _consider(self, trajectories: Iterable[Trajectory], found_by: str = STRAIGHT) -> None:
         """Keep whichever of these arrives soonest, after the least wait on the ground."""
         for trajectory in trajectories:
             on_time = trajectory.shifted(self._flight.departure_s - trajectory.start_s)
             clear = soonest_clear(self._flight, on_time, self._snapshot)
             if clear is not None and breach(self._flight, clear) is None:
-                self._keep(clear)
+                self._keep(clear, found_by)
             if self._late_s <= TIE_S or self._out_of_time():
                 return
 
-    def _keep(self, trajectory: Trajectory) -> None:
-        if self._best is None or trajectory.end_s < self._best.end_s - TIE_S:
-            self._best = trajectory
+    def _keep(self, trajectory: Trajectory | None, found_by: str) -> None:
+        if trajectory and (self._best is None or trajectory.end_s < self._best.end_s - TIE_S):
+            self._best, self._found_by = trajectory, found_by
 
     def _along(self, path: Floats) -> Iterator[Trajectory]:
         lat, lng = self._snapshot.plane.unproject(path[1:-1])
@@ -168,9 +217,9 @@ class _Search:
                 unhindered_s=self._unhindered_s,
                 to_beat_s=self._to_beat_s,
                 deadline_s=self._deadline_s,
+                on_solve=self._note_solve,
             )
-            if trajectory is not None:
-                self._keep(trajectory)
+            self._keep(trajectory, LATTICE)
             if not self._thickness:
                 self._try_direct_lines(trajectory)
             self._thickness = thickness
@@ -180,6 +229,8 @@ class _Search:
     def _try_direct_lines(self, found: Trajectory | None) -> None:
         """They are exact, and so may get through where the lattice is too cautious."""
         flight = self._flight
+        if lines.suits(flight):
+            return
         screened = found is not None and screens_direct_lines(flight)
         # A short hop has a direct line of its own, and a hurried one is flown above cruise speed.
         usual = (

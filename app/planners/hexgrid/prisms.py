@@ -1,6 +1,7 @@
 """What is taken round a canvas, as prisms that compiled code tests a leg against in microseconds.
 
 The test errs on the safe side of `Snapshot.is_clear`, which decides where this one says no.
+For a corridor there are no prisms: its legs go to the test that all planners share.
 """
 
 import math
@@ -17,6 +18,8 @@ from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
 from app.planners.compiled import compiled
+from app.planners.corridors import clearance
+from app.planners.corridors.clearance import Clearance
 from app.planners.hexgrid.canvas import Canvas
 
 _EVERYTHING = (-math.inf, math.inf, -math.inf, math.inf)
@@ -38,12 +41,18 @@ class Prisms(NamedTuple):
     bounds: Floats
     radius_m: float
     cell_radius_m: float
+    corridor: Clearance = Clearance.none()
 
     @classmethod
     def over(
         cls, canvas: Canvas, snapshot: Snapshot, margins: Margins, start_s: float, end_s: float
     ) -> Self:
         """For a flight with these margins, between these times. The canvas's rim is solid."""
+        if margins.tolerances:
+            flat, table = np.empty(0), np.empty((0, 4))
+            bounds_s = np.array([-math.inf, math.inf, start_s, end_s])
+            none = flat, flat, table, np.empty((0, 0, 2)), np.empty((0, 2), dtype=np.int64)
+            return cls(*none, table, bounds_s, 0.0, 0.0, Clearance.of(snapshot, margins))
         grid, scope = snapshot.grid, snapshot.scope
         half_m, hold_s = grid.vertical_separation_m / 2, margins.hold_s + 4 * TICK_S
         inner = np.concatenate([canvas.cells, canvas.fringe])
@@ -115,6 +124,13 @@ def _taken(
 @compiled
 def leg_is_clear(obstacles: Prisms, a: Floats, b: Floats) -> bool:
     """Whether the leg between two rows of (x, y, altitude, time) keeps its cover free."""
+    if obstacles.corridor.own.radius_m:
+        return clearance.leg_is_clear(obstacles.corridor, a, b, obstacles.bounds[2])
+    return _keeps_off_prisms(obstacles, a, b)
+
+
+@compiled
+def _keeps_off_prisms(obstacles: Prisms, a: Floats, b: Floats) -> bool:
     bottom_m, top_m = min(a[2], b[2]), max(a[2], b[2])
     bounds, prisms, centres, corners = (
         obstacles.bounds,

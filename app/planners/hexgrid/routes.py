@@ -20,6 +20,8 @@ from app.planners.hexgrid.layout import Layout
 from app.planners.hexgrid.search import best_route
 from app.planners.hexgrid.straighten import Setting, straighten
 from app.planners.motion.cruise import latest_arrival_s, soonest_clear
+from app.planners.motion.dynamics import IDEAL
+from app.planners.motion.flown import flown
 from app.planners.motion.flyable import breach
 from app.planners.motion.profile import fly_level
 
@@ -51,8 +53,12 @@ def search_canvas(
     unhindered_s: float,
     to_beat_s: Callable[[], float],
     deadline_s: float,
+    on_solve: Callable[[], None] = lambda: None,
 ) -> Result:
-    """`to_beat_s` gives the arrival past which no route is wanted, if none is found at once."""
+    """`to_beat_s` gives the arrival past which no route is wanted, if none is found at once.
+
+    `on_solve` is called whenever CP-SAT has chosen a route.
+    """
     layout = whole = Layout.of(flight, snapshot, canvas)
     if layout.hops[layout.goal] >= len(canvas.cells):
         return Result(None, True)
@@ -63,7 +69,7 @@ def search_canvas(
     while rows <= room_rows and time.monotonic() < deadline_s:
         if slots // rows < levels:
             layout, proven = Layout.of(flight, snapshot, canvas, slots // rows), False
-        result = _search_lattice(layout, rows, unhindered_s, deadline_s)
+        result = _search_lattice(layout, rows, unhindered_s, deadline_s, on_solve)
         most_rows = 0 if result.trajectory else _most_rows(layout, unhindered_s, to_beat_s())
         if rows >= most_rows:
             return Result(result.trajectory, proven and result.proven)
@@ -111,7 +117,9 @@ def _budgets(layout: Layout, unhindered_s: float) -> list[Budgets]:
     return [replace(budgets, flight_steps=steps) for steps in sorted(tries, reverse=True)]
 
 
-def _search_lattice(layout: Layout, rows: int, unhindered_s: float, deadline_s: float) -> Result:
+def _search_lattice(
+    layout: Layout, rows: int, unhindered_s: float, deadline_s: float, on_solve: Callable[[], None]
+) -> Result:
     """Solve, and where the route cannot be flown after all, close the visit at fault and repeat."""
     setting = layout.setting(rows)
     lattice, budgets = layout.lattice(setting, rows), _budgets(layout, unhindered_s)
@@ -119,6 +127,7 @@ def _search_lattice(layout: Layout, rows: int, unhindered_s: float, deadline_s: 
         route, proven = best_route(lattice, budgets[0], deadline_s)
         if route is None:
             return Result(None, proven and not repairs)
+        on_solve()
         points = layout.realise(route)
         straight, stuck = straighten(setting, points)
         if len(straight):
@@ -150,10 +159,14 @@ def _close(lattice: Lattice, route: list[Visit], index: int) -> None:
 def _finished(layout: Layout, setting: Setting, points: Floats) -> Trajectory | None:
     """The soonest of the route and its rivals that is clear, and suits the flight."""
     flight, snapshot = layout.flight, layout.snapshot
-    for on_time in _contenders(layout, setting, points):
-        free = flight.required_arrival_s is None and setting.sky.clears(on_time, snapshot.plane)
+    for ideal in _contenders(layout, setting, points):
+        on_time = flown(flight, ideal)
+        # The lattice knows nothing of the time that speeding up, turning and wind take.
+        lost_s = max(on_time.duration_s - ideal.duration_s, 0)
+        quick = flight.required_arrival_s is None and flight.margins.tolerances is None
+        free = quick and setting.sky.clears(on_time, snapshot.plane)
         clear = on_time if free else soonest_clear(flight, on_time, snapshot)
-        in_time = clear is not None and clear.end_s <= points[-1, 3] + _SLIGHT_S
+        in_time = clear is not None and clear.end_s <= points[-1, 3] + 2 * lost_s + _SLIGHT_S
         if clear is not None and in_time and breach(flight, clear) is None:
             return clear
     return None
@@ -186,7 +199,8 @@ def _contenders(layout: Layout, setting: Setting, points: Floats) -> Iterator[Tr
 def screens_direct_lines(flight: Flight) -> bool:
     """Whether a route from `search_canvas` is known to be no later than any direct line."""
     plain = flight.altitudes.terrain is None and flight.tuning.max_layers_per_cell is None
-    return plain and hovers(flight.aircraft)
+    ideal = flight.aircraft.dynamics == IDEAL and hovers(flight.aircraft)
+    return plain and ideal and flight.margins.tolerances is None
 
 
 def _trajectory(layout: Layout, points: Floats, spans_s: Floats) -> Trajectory:

@@ -89,7 +89,7 @@ def _sweep_step(
 ) -> None:
     # Taken out of the tuple once: inside the loops that would cost more than the work itself.
     hops, free, held, offset = lattice.hops, lattice.free, lattice.layers_held, lattice.offset
-    levels_m, limits_m = lattice.levels_m, lattice.limits_m
+    levels_m, limits_m, arcs = lattice.levels_m, lattice.limits_m, lattice.open_arcs
     entering = np.full(len(levels_m), UNREACHED, dtype=np.int64)
     for place in (cells[:, None] * SIDES + np.arange(SIDES)).ravel():
         cell = place // SIDES
@@ -100,7 +100,11 @@ def _sweep_step(
             row, side = step - 1 - hops[before // SIDES], _side_crossed(before, place)
             for level in range(len(levels_m) if 0 <= row < costs.shape[1] else 0):
                 cost = costs[before, row, level] + _move_cost(prices, before, place)
-                if cost < entering[level] and _within(limits_m, cell, side, levels_m[level]):
+                if (
+                    cost < entering[level]
+                    and _within(limits_m, cell, side, levels_m[level])
+                    and (not len(arcs) or arcs[cell, side, step - hops[cell], level])
+                ):
                     entering[level] = cost
         row = step - hops[cell]
         for level in range(len(levels_m)):
@@ -249,6 +253,8 @@ def _queue_ways_in(
             break
         row, cost = step - 1 - hops[before // SIDES], own + _move_cost(prices, before, place)
         reached = 0 <= row < costs.shape[1] and costs[before, row, entered] < UNREACHED
-        if reached and _within(limits_m, place // SIDES, _side_crossed(before, place), alt_m):
+        cell, side, arcs = place // SIDES, _side_crossed(before, place), lattice.open_arcs
+        reached = reached and (not len(arcs) or arcs[cell, side, step - hops[cell], entered])
+        if reached and _within(limits_m, cell, side, alt_m):
             through = costs[before, row, entered] + cost + onward
             heapq.heappush(queue, (through, step, before, entered, to_place, left, cost))

@@ -7,17 +7,20 @@ from typing import Self
 
 import numpy as np
 
-from app.airspace.cover import cover
 from app.airspace.geodesy import Point, leg_lengths_m
 from app.airspace.grid import Grid
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.flight import Flight
+from app.planners.delays import first_free_delay_s
+from app.planners.flight import Aircraft, Flight
+from app.planners.motion.flown import flown
 from app.planners.motion.flyable import ARRIVAL_TOLERANCE_S, HOVER_SPEED_MPS
 from app.planners.motion.profile import column_top_m, fly_level
 from app.planners.motion.terrain import follow_terrain
 
 _ARRIVAL_LEEWAY_S = 0.9 * ARRIVAL_TOLERANCE_S
+# Volumes that touch conflict, so corridors on neighbouring levels keep this far apart.
+_BETWEEN_LEVELS_M = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,10 +59,16 @@ class Cruise:
         return self.lift_s + length_m / self.speed_mps + self.drop_s
 
     def fly(self, flight: Flight, turns: Sequence[Point]) -> Trajectory | None:
-        """Leaving on time. None where the ground leaves no room."""
+        """Leaving on time, as the aircraft really flies. None where the ground leaves no room."""
         if flight.altitudes.terrain is None:
-            return fly_level(flight, turns, self.level_m, self.speed_mps)
-        return follow_terrain(flight, turns, self.level_m, self.speed_mps)
+            return flown(flight, fly_level(flight, turns, self.level_m, self.speed_mps))
+        hugging = follow_terrain(flight, turns, self.level_m, self.speed_mps)
+        return hugging and flown(flight, hugging)
+
+
+def corner_cut_m(aircraft: Aircraft) -> float:
+    """How far inside a right-angled corner the aircraft passes, when it turns ahead of it."""
+    return (math.sqrt(2) - 1) * aircraft.dynamics.turn_radius_m(aircraft.cruise_speed_mps)
 
 
 def path_length_m(flight: Flight, turns: Sequence[Point]) -> float:
@@ -71,10 +80,29 @@ def levels_m(flight: Flight, grid: Grid) -> list[float]:
     """The levels to try, the one that needs least climbing first."""
     altitudes, ends_m = flight.altitudes, (flight.origin.alt_m, flight.destination.alt_m)
     if altitudes.terrain is not None:
-        heights_m = np.arange(altitudes.min_m, altitudes.max_m, grid.layer_height_m)
+        heights_m = np.arange(altitudes.min_m, altitudes.max_m, level_pitch_m(flight, grid))
         return list(heights_m.tolist() or [altitudes.min_m])
-    allowed_m = altitudes.cruise_levels_m(grid).values()
-    return sorted(allowed_m, key=lambda level_m: round(sum(abs(level_m - m) for m in ends_m), 3))
+
+    def climbing_m(level_m: float) -> float:
+        return round(sum(abs(level_m - end_m) for end_m in ends_m), 3)
+
+    centres_m = sorted(altitudes.cruise_levels_m(grid).values(), key=climbing_m)
+    if flight.margins.tolerances is None:
+        return centres_m
+    # Corridors stack as closely as they may, from the first centre, and keep inside the range.
+    first_m, pitch_m = centres_m[0], level_pitch_m(flight, grid)
+    half_m = flight.margins.vertical_m(grid)
+    lowest = math.ceil((altitudes.min_m + half_m - first_m) / pitch_m)
+    highest = math.floor((altitudes.max_m - half_m - first_m) / pitch_m)
+    others_m = (first_m + step * pitch_m for step in range(lowest, highest + 1) if step)
+    return [first_m, *sorted(others_m, key=climbing_m)]
+
+
+def level_pitch_m(flight: Flight, grid: Grid) -> float:
+    """How far apart the flight's usual levels are."""
+    if flight.margins.tolerances is None:
+        return grid.layer_height_m
+    return 2 * flight.margins.vertical_m(grid) + _BETWEEN_LEVELS_M
 
 
 def spread(levels: Sequence[float], most: int) -> list[float]:
@@ -102,11 +130,11 @@ def soonest_allowed(flight: Flight, trajectory: Trajectory) -> Trajectory:
 
 
 def soonest_clear(flight: Flight, trajectory: Trajectory, snapshot: Snapshot) -> Trajectory | None:
-    """The trajectory, delayed no longer than it takes for its cover to be free."""
+    """The trajectory, delayed no longer than it takes to be clear."""
     least_s, most_s = allowed_delays_s(flight, trajectory)
-    wanted = cover(trajectory.shifted(least_s), snapshot.grid, flight.margins)
-    more_s = snapshot.earliest_delay_s(wanted, most_s - least_s)
-    return None if more_s is None else trajectory.shifted(least_s).shifted(more_s)
+    soonest = trajectory.shifted(least_s)
+    more_s = first_free_delay_s(soonest, flight.margins, snapshot, most_s - least_s)
+    return None if more_s is None else soonest.shifted(more_s)
 
 
 def latest_arrival_s(flight: Flight) -> float:

@@ -8,6 +8,7 @@ from app.airspace.grid import Grid
 from app.airspace.route import Waypoint
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
+from app.planners.motion.flown import flown, flown_route
 from app.planners.motion.profile import fly_level, fly_route
 from app.planners.motion.terrain import follow_terrain
 
@@ -25,7 +26,16 @@ def given_points(flight: Flight) -> list[Point]:
 def direct(flight: Flight, grid: Grid) -> Trajectory:
     """The flight in empty airspace: straight between its points, at its lowest level."""
     if flight.route:
-        return fly_route(flight.route, flight.aircraft, flight.departure_s)
+        return as_filed(flight)
+    return flown(replace(flight, required_arrival_s=None), _ideal_trip(flight, grid))
+
+
+def as_filed(flight: Flight) -> Trajectory:
+    """The operator's own route, leaving on time."""
+    return flown_route(flight, fly_route(flight.route, flight.aircraft, flight.departure_s))
+
+
+def _ideal_trip(flight: Flight, grid: Grid) -> Trajectory:
     if flight.via:
         holds_s = [0, *(stop.dwell_s for stop in flight.via), 0]
         stops = zip(given_points(flight), holds_s, strict=True)

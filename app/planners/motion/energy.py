@@ -1,4 +1,4 @@
-"""The battery energy that a flight takes, in still air.
+"""The battery energy that a flight takes.
 
 A wing carries as much of the weight as its speed allows, at the cost of a parabolic drag polar.
 Rotors carry the rest, at the cost that momentum theory gives: all of it on a multirotor, and on a
@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from app.airspace.arrays import Floats
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Aircraft, Airframe
+from app.planners.motion.dynamics import GRAVITY_MPS2
+from app.planners.motion.pacing import air_lengths_m
 
-_GRAVITY_MPS2 = 9.80665
 _SECONDS_PER_HOUR = 3600
 
 DEFAULTS: Mapping[Airframe, Mapping[str, float]] = {
@@ -77,14 +78,15 @@ def check_energy_parameters(airframe: Airframe, parameters: Mapping[str, float])
 
 def energy_wh(trajectory: Trajectory, aircraft: Aircraft) -> float:
     spans_s = np.diff(trajectory.time_s)
-    speed_mps, climb_mps = trajectory.leg_lengths_m / spans_s, np.diff(trajectory.alt_m) / spans_s
+    speed_mps = air_lengths_m(trajectory, aircraft.dynamics) / spans_s
+    climb_mps = np.diff(trajectory.alt_m) / spans_s
     return float(steady_energy_wh(aircraft, spans_s, speed_mps, climb_mps).sum())
 
 
 def steady_energy_wh(
     aircraft: Aircraft, span_s: ArrayLike, speed_mps: ArrayLike, climb_mps: ArrayLike = 0.0
 ) -> Floats:
-    """For each stretch of time, flown at one horizontal speed and one rate of climb."""
+    """For each stretch of time, flown at one horizontal airspeed and one rate of climb."""
     model = {**DEFAULTS[aircraft.airframe], **aircraft.energy_parameters}
     shaft = _fixed_wing_w if aircraft.airframe == Airframe.FIXED_WING else _multirotor_w
     shaft_w = shaft(model, np.asarray(speed_mps, dtype=float), np.asarray(climb_mps, dtype=float))
@@ -123,7 +125,7 @@ def _rotors_w(model: Mapping[str, float], thrust_n: Floats, speed_mps: Floats) -
 
 
 def _weight_n(model: Mapping[str, float]) -> float:
-    return (model["mass_kg"] + model["payload_kg"]) * _GRAVITY_MPS2
+    return (model["mass_kg"] + model["payload_kg"]) * GRAVITY_MPS2
 
 
 def _pressure_pa(model: Mapping[str, float], speed_mps: Floats) -> Floats:

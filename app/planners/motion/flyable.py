@@ -7,6 +7,7 @@ import numpy as np
 from app.airspace.geodesy import WGS84, Point, distance_m
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
+from app.planners.motion.pacing import air_lengths_m
 
 # A leg slower than this over the ground is a hover, unless it climbs or descends.
 HOVER_SPEED_MPS = 0.1
@@ -18,11 +19,12 @@ _TIME_TOLERANCE_S = 0.005
 _GROUND_TOLERANCE_M = 1.0
 # Terrain models may show roofs and treetops, so a pad can lie this far under them.
 _MOST_MODEL_ERROR_M = 30.0
+_NEAR_PIXELS = 2
 
 
 def breach(flight: Flight, trajectory: Trajectory) -> str | None:
     """The first way in which the trajectory fails its flight, as a clause, or None."""
-    checks = (_ends, _times, _performance, _limits, _altitudes, _ground)
+    checks = (_ends, _times, _performance, _limits, altitude_faults, _ground)
     return next((fault for check in checks for fault in check(flight, trajectory)), None)
 
 
@@ -50,16 +52,31 @@ def sharpest_turn_deg(trajectory: Trajectory) -> float:
 
 
 def ground_strike(flight: Flight, trajectory: Trajectory) -> Point | None:
-    """Where the trajectory first goes under the terrain, if any is known."""
-    terrain = flight.altitudes.terrain or flight.ground
+    """Where the trajectory first meets the terrain, if any is known.
+
+    A path that Hexlane draws must clear the highest ground of each pixel, and stay over the
+    terrain that was read. An operator's own route, and any flight near a point that the operator
+    gave, need only be above the lowest.
+    """
+    terrain = flight.ground or flight.altitudes.terrain
     if terrain is None:
         return None
     path = trajectory.subdivided(terrain.step_m / 2)
-    depth_m = terrain.ground_m(path.lat, path.lng)[0] - path.alt_m
-    # An end a little under the terrain model shows how far off the model is.
-    model_error_m = min(np.fmax.reduce([depth_m[0], depth_m[-1], 0]), _MOST_MODEL_ERROR_M)
-    under = np.flatnonzero(depth_m > model_error_m + _GROUND_TOLERANCE_M)
-    return path.point(int(under[0])) if len(under) else None
+    lowest_m, highest_m = terrain.ground_m(path.lat, path.lng)
+    given = [flight.origin, flight.destination, *(stop.point for stop in flight.via)]
+    given_xy, xy = terrain.plane.project_points(given), terrain.plane.project(path.lat, path.lng)
+    near = (
+        np.linalg.norm(xy[:, None] - given_xy, axis=2).min(axis=1) <= _NEAR_PIXELS * terrain.step_m
+    )
+    # A point that was given a little under the terrain model shows how far off the model is.
+    depths_m = terrain.ground_m(*terrain.plane.unproject(given_xy))[0] - [p.alt_m for p in given]
+    error_m = min(np.fmax.reduce(depths_m, initial=0), _MOST_MODEL_ERROR_M) + _GROUND_TOLERANCE_M
+    struck = path.alt_m < lowest_m - error_m
+    if not flight.route:
+        pixel = (xy - (terrain.west_m, terrain.south_m)) / terrain.step_m
+        unread = ((pixel < 0) | (pixel >= terrain.lowest_m.shape[::-1])).any(axis=1)
+        struck |= ~near & (unread | (path.alt_m < highest_m - _ALTITUDE_TOLERANCE_M))
+    return path.point(int(struck.argmax())) if struck.any() else None
 
 
 def _same_place(a: Point, b: Point) -> bool:
@@ -86,7 +103,7 @@ def _times(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
 
 
 def _performance(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
-    aircraft, lengths_m = flight.aircraft, trajectory.leg_lengths_m
+    aircraft, lengths_m = flight.aircraft, air_lengths_m(trajectory, flight.aircraft.dynamics)
     spans_s = np.diff(trajectory.time_s)
     most_s = spans_s * _SPEED_TOLERANCE + _TIME_TOLERANCE_S
     least_s = spans_s / _SPEED_TOLERANCE - _TIME_TOLERANCE_S
@@ -120,7 +137,7 @@ def _changes_at_stops(flight: Flight) -> int:
     return 2 * len(flight.via)
 
 
-def _altitudes(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
+def altitude_faults(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
     terrain = flight.altitudes.terrain
     path = trajectory if terrain is None else trajectory.subdivided(terrain.step_m / 2)
     floor_m, ceiling_m = flight.altitudes.limits_m(path.lat, path.lng)
@@ -136,7 +153,8 @@ def _altitudes(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
 
 
 def _ground(flight: Flight, trajectory: Trajectory) -> Iterator[str]:
-    if place := ground_strike(flight, trajectory):
+    # A route as filed was checked against the terrain itself, which is finer than these pixels.
+    if not flight.route and (place := ground_strike(flight, trajectory)):
         yield f"it flies into the ground at {place.lat:.5f}, {place.lng:.5f}"
 
 

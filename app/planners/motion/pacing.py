@@ -99,11 +99,16 @@ def _corner_mps(before: Leg, after: Leg, dynamics: Dynamics) -> float:
     # Autopilots steer and climb separately, so a change of slope alone is no corner.
     if min(before.length_m, after.length_m) > STILL_M:
         cosine = (after.course / before.course).real
+    return corner_speed_mps(cosine, dynamics.acceleration_mps2)
+
+
+def corner_speed_mps(cosine: float, acceleration_mps2: float) -> float:
+    """Through a turn whose angle has this cosine. Planners compile this."""
     if cosine > 1 - 1e-9:
         return math.inf
     of_half = math.sqrt(max(1 + cosine, 0) / 2)
     radius_m = _CORNER_M * of_half / (1 - of_half)
-    return math.sqrt(dynamics.acceleration_mps2 * radius_m)
+    return math.sqrt(acceleration_mps2 * radius_m)
 
 
 def _span_s(

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from app.airspace.geodesy import Point, distance_m
 from app.planners.flight import Flight
-from app.planners.motion.profile import fly_route
+from app.planners.motion.direct import as_filed
 
 
 def slack_s(flight: Flight, now_s: float | None = None, position: Point | None = None) -> float:
@@ -27,7 +27,7 @@ def deadline_s(flight: Flight) -> float:
 
 def _shortest_s(flight: Flight) -> float:
     if flight.route:
-        return fly_route(flight.route, flight.aircraft, 0).duration_s
+        return as_filed(flight).duration_s
     points = [flight.origin, *(stop.point for stop in flight.via), flight.destination]
     flying_s = sum(_leg_s(flight, here, there) for here, there in pairwise(points))
     return flying_s + sum(stop.dwell_s for stop in flight.via)

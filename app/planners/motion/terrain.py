@@ -1,6 +1,7 @@
 """Flying within a range of heights above the ground."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,8 +50,14 @@ def follow_terrain(
         ramps_m = np.minimum(
             ends_m[0] + grade * along_m, ends_m[1] + grade * (along_m[-1] - along_m)
         )
-        ground_m, _ = terrain.ground_m(*terrain.plane.unproject(to_xy(places)))
-        low_m = np.clip(ramps_m, np.minimum(ground_m, low_m), low_m)
+        ground = flight.ground or terrain
+        from_an_end_m = np.minimum(along_m, along_m[-1] - along_m)
+        ground_m = np.where(
+            from_an_end_m < terrain.step_m,
+            ground.ground_m(*terrain.plane.unproject(to_xy(places)))[0],
+            ground.ground_m(*around)[1].max(axis=1),
+        )
+        low_m = np.clip(ramps_m, np.fmin(ground_m, low_m), low_m)
     low_m[[0, -1]] = high_m[[0, -1]] = ends_m
 
     bends, bend_alt_m = _taut_line(along_m, low_m, high_m)
@@ -64,6 +71,24 @@ def follow_terrain(
     ]
     route = [Waypoint(*row, speed_mps=speed_mps) for row in rows]
     return fly_route(route, flight.aircraft, flight.departure_s)
+
+
+def over_the_ground(flight: Flight, clearance_m: float) -> Flight | None:
+    """The flight with its floor raised wherever `ground` comes within the clearance of it.
+
+    Its ceiling stays level, so every planner goes over high ground if it can, and round it if not.
+    None if the ground is nowhere that high.
+    """
+    band, ground = flight.altitudes, flight.ground
+    if ground is None or band.terrain is not None:
+        return None
+    # The clearance gives way to a range that is lower still.
+    floor_m = np.minimum(ground.highest_m + clearance_m, np.maximum(band.max_m, ground.highest_m))
+    if not (floor_m > band.min_m).any():
+        return None
+    level_m = np.full(floor_m.shape, float(band.min_m))
+    raised = replace(ground, lowest_m=level_m, highest_m=np.fmax(floor_m, level_m))
+    return replace(flight, altitudes=AltitudeRange(0.0, band.max_m - band.min_m, raised))
 
 
 def impassable_ground(altitudes: AltitudeRange, plane: LocalPlane, grade: float | None) -> Places:

@@ -2,15 +2,18 @@
 
 import cmath
 import math
+from dataclasses import replace
 from itertools import product
 
-from app.airspace.cover import cover
 from app.airspace.geodesy import distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.delays import free_delays, is_clear
 from app.planners.flight import Flight
 from app.planners.motion import cruise
+from app.planners.motion.flown import flown
+from app.planners.motion.flyable import ground_strike
 from app.planners.motion.profile import fly_route
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import after
@@ -35,7 +38,7 @@ def longest_wait_s(trip: Flight, snapshot: Snapshot) -> float:
     if trip.max_flight_time_s is not None:
         flying_s = distance_m(trip.origin, trip.destination) / trip.aircraft.cruise_speed_mps
         most_s = min(most_s, max(trip.max_flight_time_s - flying_s, 0))
-    free_s = snapshot.clear_delays(cover(stay(trip), snapshot.grid, trip.margins), most_s)
+    free_s = free_delays(stay(trip), trip.margins, snapshot, most_s)
     return float(free_s[0, 1]) if len(free_s) and free_s[0, 0] == 0 else 0.0
 
 
@@ -55,9 +58,15 @@ def ways_to_wait(trip: Flight, snapshot: Snapshot) -> list[Trajectory]:
         shaping.points_at(places, plane), cruise.spread(levels_m, _LEVELS)
     ):
         ends = Waypoint(here.lat, here.lng, here.alt_m), Waypoint(place.lat, place.lng, level_m)
-        leg = fly_route(ends, trip.aircraft, trip.departure_s)
+        leg = flown(
+            replace(trip, required_arrival_s=None), fly_route(ends, trip.aircraft, trip.departure_s)
+        )
         wait_s = longest_wait_s(after(trip, leg), snapshot)
-        if wait_s > least_s and snapshot.is_clear(leg, trip.margins):
+        if (
+            wait_s > least_s
+            and is_clear(leg, trip.margins, snapshot)
+            and not ground_strike(trip, leg)
+        ):
             waits.append((wait_s, leg))
     waits.sort(key=lambda wait: -wait[0])
     return [leg for _, leg in waits[:_MOST_PLACES]]

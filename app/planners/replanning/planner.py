@@ -7,17 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.airspace.altitudes import AltitudeRange
-from app.airspace.cover import cover
+from app.airspace.corridor import Pieces, held_voxels
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Volume
-from app.airspace.voxels import Voxels
 from app.planners import dispatch
+from app.planners.delays import is_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
-from app.planners.motion.flyable import altitude_changes, breach, sharpest_turn_deg
+from app.planners.motion.flyable import altitude_changes, breach, ground_strike, sharpest_turn_deg
 from app.planners.motion.infeasible import impossibility
 from app.planners.motion.profile import fly_route
+from app.planners.motion.winged import holding_patterns
 from app.planners.replanning import shaping
 from app.planners.replanning.detour import Detours
 from app.planners.replanning.holding import longest_wait_s, stay, ways_to_wait
@@ -94,15 +95,15 @@ class _Onward:
         lead_in, flight = self._situation.lead_in, self._situation.flight
         notes: tuple[str, ...] = ()
         if (dwell_s := self._situation.dwell_s) > 0.01:
-            if self._sky.is_clear(dwell := stay(flight, dwell_s), flight.margins):
+            if is_clear(dwell := stay(flight, dwell_s), flight.margins, self._sky):
                 yield _Opening(lead_in.then(dwell))
                 return
             notes = ("Its stay at the present stop is cut short.",)
-        if self._sky.is_clear(stay(flight), flight.margins):
+        if is_clear(stay(flight), flight.margins, self._sky):
             yield _Opening(lead_in, notes)
         volumes = self._sky.volumes
         upon_it = tuple(volume for volume in volumes if volume in self._upon_it)
-        zones = replace(self._sky, voxels=Voxels.of(), volumes=upon_it)
+        zones = replace(self._sky.without_traffic(), volumes=upon_it)
         others = replace(self._sky, volumes=tuple(v for v in volumes if v not in self._upon_it))
         for run in ways_out(flight, lead_in, zones, others):
             yield _Opening(lead_in.then(run), (*notes, "It first leaves the closed airspace."))
@@ -129,6 +130,13 @@ class _Onward:
             for leg in ways_to_wait(after(flight, opening.flown), self._whole_airspace):
                 notes = *opening.notes, "It moves aside to wait."
                 yield _Opening(opening.flown.then(leg), notes), False
+            rest = after(flight, opening.flown)
+            for laps in holding_patterns(rest, opening.flown):
+                if is_clear(laps, rest.margins, self._whole_airspace) and not ground_strike(
+                    rest, laps
+                ):
+                    notes = *opening.notes, "It circles to wait."
+                    yield _Opening(opening.flown.then(laps), notes), False
 
     def _try(
         self, rest: Flight, opening: _Opening, fall_back: bool, limit_s: float
@@ -146,7 +154,7 @@ class _Onward:
         whole = flown.then(outcome.trajectory)
         onward = whole.between(flown.end_s, whole.end_s)
         # Admission lets a flight stay in a conflict, so only this keeps it from going back in.
-        if not self._sky.is_clear(onward, rest.margins):
+        if not is_clear(onward, rest.margins, self._sky):
             return _NO_WAY_ON
         if fault := breach(rest, onward) or _fault(rest, whole):
             return _beyond_its_limits(fault)
@@ -170,7 +178,7 @@ class _Onward:
                 Waypoint(p.lat, p.lng, trip.origin.alt_m) for p in shaping.points_at(arc, plane)
             ]
             turn = fly_route(route, trip.aircraft, trip.departure_s)
-            if not self._sky.is_clear(turn, trip.margins):
+            if not is_clear(turn, trip.margins, self._sky) or ground_strike(trip, turn):
                 return _NO_WAY_AHEAD
             trip, flown = after(trip, turn), flown.then(turn)
         onward = replace(self._waiting(trip), planner=PlannerName.AUTO)
@@ -188,9 +196,19 @@ class _Onward:
 
 
 def _less_the_unavoidable(snapshot: Snapshot, situation: Situation) -> Snapshot:
-    """Without the other flights' voxels that the aircraft is in before it can turn."""
+    """Without the other flights' airspace that the aircraft is in before it can turn."""
+    lead_in, margins = situation.lead_in, situation.flight.margins
+    if margins.tolerances and len(others := snapshot.corridors):
+        own = Pieces.of(lead_in, margins).corridor()
+        mine, theirs = own.crossings(others.outlines(snapshot.plane), others.rows, snapshot.plane)
+        met = (own.start_s[mine] <= others.end_s[theirs]) & (
+            others.start_s[theirs] <= own.end_s[mine]
+        )
+        snapshot = replace(
+            snapshot, corridors=others[np.setdiff1d(np.arange(len(others)), theirs[met])]
+        )
     held, unavoidable = snapshot.voxels, np.zeros(len(snapshot.voxels.cell), dtype=bool)
-    for voxel in cover(situation.lead_in, snapshot.grid, situation.flight.margins):
+    for voxel in held_voxels(lead_in, snapshot.grid, margins):
         same = (held.cell == voxel.cell) & (held.layer == voxel.layer)
         unavoidable |= same & (held.start_s < voxel.end_s) & (voxel.start_s < held.end_s)
     return replace(snapshot, voxels=held[~unavoidable]) if unavoidable.any() else snapshot

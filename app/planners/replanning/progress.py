@@ -113,6 +113,8 @@ def after(flight: Flight, flown: Trajectory) -> Flight:
         origin=here,
         departure_s=flown.end_s,
         max_departure_delay_s=0,
+        margins=flight.margins.since(flown.start_s),
+        under_way=True,
         route=flight.route and (Waypoint(here.lat, here.lng, here.alt_m), *flight.route[1:]),
         max_flight_time_s=battery_s and max(battery_s - (flown.end_s - flight.departure_s), 1e-3),
     )

@@ -12,6 +12,7 @@ from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Aircraft, Flight
 from app.planners.geometry.complex_plane import Places, to_places, to_xy
+from app.planners.motion.arcs import ARC_STEP_DEG
 
 # A shortcut may give up this share of the distance that the search kept from an obstacle.
 _CLEARANCE_GIVEN_UP = 0.15
@@ -44,7 +45,8 @@ def turn_limit_deg(aircraft: Aircraft) -> float:
     """One that cannot hover cannot turn on the spot, whatever its request leaves unsaid."""
     if aircraft.can_hover:
         return aircraft.max_turn_deg
-    return min(aircraft.max_turn_deg, _WINGED_TURN_DEG)
+    banks = aircraft.dynamics.bank_deg is not None
+    return min(aircraft.max_turn_deg, ARC_STEP_DEG if banks else _WINGED_TURN_DEG)
 
 
 def turn_between_deg(earlier: Trajectory, later: Trajectory, plane: LocalPlane) -> float:
@@ -79,7 +81,8 @@ def steered(flight: Flight, corners: Sequence[complex], heading: complex | None)
     if turn_limit_deg(aircraft) >= 180:
         return list(corners)
     most = 0.98 * math.radians(turn_limit_deg(aircraft))
-    arc_m = most * aircraft.cruise_speed_mps**2 / _TURNING_MPS2
+    speed_mps = aircraft.cruise_speed_mps
+    arc_m = most * (aircraft.dynamics.turn_radius_m(speed_mps) or speed_mps**2 / _TURNING_MPS2)
     step_m = max(arc_m, flight.tuning.min_leg_m or 0, _SHORTEST_STEP_M)
     radius_m = step_m / (2 * math.sin(most / 2))
     path = [corners[0]]

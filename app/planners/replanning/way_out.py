@@ -10,13 +10,13 @@ import shapely
 
 from app.airspace.altitudes import AltitudeRange
 from app.airspace.arrays import Floats
-from app.airspace.cover import cover
 from app.airspace.geodesy import distance_m
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.airspace.voxels import Voxels
+from app.planners.delays import free_delays, is_clear
 from app.planners.flight import Flight
 from app.planners.motion import cruise
+from app.planners.motion.flyable import ground_strike
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import stops_of
 
@@ -30,7 +30,7 @@ _SAMPLE_M = 5.0
 
 @dataclass(frozen=True, slots=True)
 class _Way:
-    """`inside_s` is spent in the zone itself; the rest, in the cells that it touches."""
+    """`inside_s` is spent in the zone itself; the rest, too near it to be clear."""
 
     trajectory: Trajectory
     inside_s: float
@@ -77,7 +77,9 @@ class _Escape:
             1, cmath.phase(shaping.place_of(self._goal, self._plane) - self._here)
         )
         # The zones and the cells that they touch, which any way out ends beyond.
-        reach_m = (flight.margins.rings + 2) * self._spacing_m + zones.grid.horizontal_separation_m
+        reach_m = (flight.margins.rings + 2) * self._spacing_m + 2 * flight.margins.horizontal_m(
+            zones.grid
+        )
         self._surroundings = shapely.union_all(shapely.buffer(zones.outlines, reach_m, quad_segs=2))
         self.closes_s = self._closes_s()
         self.can_stay_outside = False
@@ -104,15 +106,15 @@ class _Escape:
 
     def _closes_s(self) -> float:
         """When the place where the aircraft is now stops being free."""
-        here, scope = self._flight.origin, self._zones.scope
+        here, margins = self._flight.origin, self._flight.margins
         times_s = self._flight.departure_s, self._flight.departure_s + 1
         staying = Trajectory.of((here.lat, here.lng, here.alt_m, time_s) for time_s in times_s)
-        wanted = cover(staying, self._zones.grid, self._flight.margins)
-        free_s = self._zones.clear_delays(wanted, math.inf)
+        free_s = free_delays(staying, margins, self._zones, math.inf)
         if not len(free_s) or free_s[0, 0] > 0:
             return staying.start_s
-        to_the_end = wanted.end_s.max() + free_s[0, 1] > scope.end_s - 1
-        return math.inf if to_the_end else staying.end_s + float(free_s[0, 1])
+        until_s = staying.end_s + float(free_s[0, 1])
+        held_s = margins.time_after_s(until_s - (margins.airborne_since_s or until_s))
+        return math.inf if until_s + held_s > self._zones.scope.end_s - 1 else until_s
 
     def _ray(self, level_m: float, direction: complex) -> Trajectory | None:
         flight, plane = self._flight, self._plane
@@ -149,29 +151,29 @@ class _Escape:
 
     def _way(self, ray: Trajectory) -> _Way | None:
         margins = self._flight.margins
-        voxels = cover(ray, self._zones.grid, margins)
-        closed = voxels[self._zones.clashes(voxels)]
-        if not len(closed.cell):
+        closed_s = self._zones.blocked_times_s(ray, margins)
+        if not len(closed_s):
             self.can_stay_outside = True
             return None
         # A zone that is merely ahead is to be flown round, not through.
-        if closed.start_s[0] + margins.hold_s + self.crossing_s < self.closes_s:
+        if closed_s[0, 0] + self.crossing_s < self.closes_s:
             return None
-        run = ray.between(ray.start_s, min(self._free_at_s(closed), ray.end_s))
+        run = ray.between(ray.start_s, min(self._free_at_s(closed_s), ray.end_s))
         inside = self._inside(self._lead_in.then(run))
         if np.count_nonzero(np.diff(inside > 0, prepend=False)) > 2 or inside[-1]:
             return None
         inside_s = float(self._inside(run).sum())
         self.can_stay_outside |= not inside_s
-        if run.end_s >= ray.end_s or not self._others.is_clear(run, margins):
+        if run.end_s >= ray.end_s or not is_clear(run, margins, self._others):
+            return None
+        if ground_strike(replace(self._flight, route=()), run):
             return None
         return _Way(run, inside_s)
 
-    def _free_at_s(self, closed: Voxels) -> float:
-        """The end of the first spell in closed cells, and a little more for room to turn."""
-        hold_s, room_s = self._flight.margins.hold_s, self.crossing_s / 3
-        free_s = np.maximum.accumulate(closed.end_s) - hold_s + room_s
-        breaks = np.append(closed.start_s[1:] + hold_s > free_s[:-1], True)
+    def _free_at_s(self, closed_s: Floats) -> float:
+        """The end of the first spell that is not clear, and a little more for room to turn."""
+        free_s = np.maximum.accumulate(closed_s[:, 1]) + self.crossing_s / 3
+        breaks = np.append(closed_s[1:, 0] > free_s[:-1], True)
         return float(free_s[breaks.argmax()])
 
     def _inside(self, trajectory: Trajectory) -> Floats:

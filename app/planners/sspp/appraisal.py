@@ -1,7 +1,7 @@
 """What it would cost to fly through one rerouting point, without the expense of a cover.
 
 The trajectories are those that `plan_through` flies. Only the test of the airspace differs, and
-it errs towards "blocked".
+it errs towards "blocked". A corridor needs no cover, so it gets the very same test.
 """
 
 import math
@@ -15,6 +15,9 @@ from app.airspace.cover import TICK_S
 from app.airspace.geodesy import Point
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.corridors import clearance
+from app.planners.corridors.solids import Kind
+from app.planners.delays import corridor_bars, first_free_delay_s
 from app.planners.flight import Flight
 from app.planners.geometry.complex_plane import to_places
 from app.planners.motion.cruise import Cruise, allowed_delays_s, path_length_m, spread
@@ -32,6 +35,7 @@ _EXPLANATIONS = {
     Cause.TERRAIN: "the ground on the way is unknown or too rough",
     Cause.UNKNOWN_AIRSPACE: "the way leaves the airspace that was read",
 }
+_CAUSES = {Kind.VOLUME.value: Cause.VOLUME, clearance.UNKNOWN: Cause.UNKNOWN_AIRSPACE}
 
 
 class Free(NamedTuple):
@@ -65,7 +69,7 @@ class Appraiser:
 
     def appraise(self, point: Point) -> Free | Blocked:
         flight, length_m = self._flight, path_length_m(self._flight, [point])
-        crossed = self._crossed(point)
+        crossed = None if flight.margins.tolerances else self._crossed(point)
         self._booking.fault = None
         best, cause, to_beat_s = None, None, math.inf
         for level_m in self._levels_m:
@@ -74,7 +78,10 @@ class Appraiser:
                 continue
             if (trajectory := self._booking.flyable_trajectory([point], cruise)) is None:
                 continue
-            delay_s = self._earliest_delay_s(trajectory, *crossed)
+            if crossed is None:
+                delay_s = self._corridor_delay_s(trajectory)
+            else:
+                delay_s = self._earliest_delay_s(trajectory, *crossed)
             if isinstance(delay_s, Cause):
                 cause = delay_s if cause is None else cause
             elif trajectory.end_s + delay_s < to_beat_s:
@@ -96,6 +103,20 @@ class Appraiser:
         if cause is None:
             return Blocked("flight_limits", self._booking.fault or "")
         return Blocked(cause.name.lower(), _EXPLANATIONS[cause])
+
+    def _corridor_delay_s(self, path: Trajectory) -> float | Cause:
+        least_s, most_s = allowed_delays_s(self._flight, path)
+        asked = (
+            path.shifted(least_s),
+            self._flight.margins,
+            self._snapshot,
+            max(most_s - least_s, 0),
+        )
+        if (delay_s := first_free_delay_s(*asked)) is not None:
+            return least_s + delay_s
+        bars = corridor_bars(*asked)
+        longest = np.argmax(bars[:, clearance.UNTIL] - bars[:, clearance.FROM])
+        return _CAUSES.get(int(bars[longest, clearance.CAUSE]), Cause.TRAFFIC)
 
     def _crossed(self, point: Point) -> tuple[Closures, Floats, Floats]:
         """The closures of the cells on the way, and the shares of the way at which each is met."""

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.airspace.arrays import Floats
-from app.airspace.cover import TICK_S, cover
+from app.airspace.cover import TICK_S
 from app.airspace.geodesy import Point
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.corridors import lines
+from app.planners.delays import free_delays, is_clear
 from app.planners.flight import Failure, Flight, NoPlan
 from app.planners.motion.cruise import (
     Cruise,
@@ -70,12 +72,20 @@ class Booking:
         if clear and clear.end_s < self.to_beat_s:
             self.best, self.cruise = clear, cruise
 
+    def offer_lines(self) -> None:
+        """For a corridor: straight at any level of the range, and more slowly."""
+        found = lines.Lines(self.flight, self.snapshot)
+        for search in (found.straight, found.slower):
+            if clear := search(self.best.end_s if self.best else math.inf):
+                level_m = clear.position_at((clear.start_s + clear.end_s) / 2).alt_m
+                self.best, self.cruise = clear, Cruise.of(self.flight, level_m, clear.distance_m)
+
     def prefer(self, turns: Sequence[Point], cruise: Cruise, delay_s: float) -> None:
         """Keep this path at this delay, however late it lands, if it is flyable and clear."""
         trajectory = cruise.fly(self.flight, turns)
         later = trajectory and trajectory.shifted(delay_s)
         flyable = later and not breach(self.flight, later)
-        if later and flyable and self.snapshot.is_clear(later, self.flight.margins):
+        if later and flyable and is_clear(later, self.flight.margins, self.snapshot):
             self.best, self.cruise = later, cruise
 
     def refusal(self, blocked: str) -> NoPlan:
@@ -101,5 +111,5 @@ class Booking:
         """The ranges of time, within a wait, at which a take-off or landing here can begin."""
         span_s = max(abs(to_m - from_m) / self.flight.aircraft.climb_rate_mps, TICK_S / 10)
         column = [(end.lat, end.lng, from_m, start_s), (end.lat, end.lng, to_m, start_s + span_s)]
-        wanted = cover(Trajectory.of(column), self.snapshot.grid, self.flight.margins)
-        return np.add(start_s, self.snapshot.clear_delays(wanted, wait_s))
+        delays_s = free_delays(Trajectory.of(column), self.flight.margins, self.snapshot, wait_s)
+        return np.add(start_s, delays_s)

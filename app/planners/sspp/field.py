@@ -8,12 +8,14 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Bools, Floats
+from app.airspace.corridor import OCTAGON_REACH
 from app.airspace.cover import SCALE_ALLOWANCE
 from app.airspace.geodesy import EARTH_RADIUS_M, Point
 from app.airspace.grid import LONGEST_EDGE_RATIO
 from app.airspace.snapshot import Snapshot
 from app.planners.flight import Flight
 from app.planners.geometry.complex_plane import Places, to_places, to_xy
+from app.planners.motion.cruise import corner_cut_m
 
 
 class Field:
@@ -30,14 +32,18 @@ class Field:
         reach = (np.abs(ends).max() + snapshot.scope.reach_m) / EARTH_RADIUS_M
         self.scale_error = float(reach**2 + 0.015 * reach)
         # How near a path may come to a cell before its cover holds that cell.
-        half_m = snapshot.grid.horizontal_separation_m / 2
+        half_m = flight.margins.horizontal_m(snapshot.grid)
+        half_m *= OCTAGON_REACH if flight.margins.tolerances else 1
         self.widening_m = half_m * SCALE_ALLOWANCE * (1 + self.scale_error) + 0.05
         self.cell_radius_m = LONGEST_EDGE_RATIO * snapshot.grid.edge_m
         # How far from a path the centres of the cells that it holds can lie.
         cell_radii = 1 + math.sqrt(3) * flight.margins.rings
         self.held_m = self.widening_m + self.cell_radius_m * cell_radii
-        # How far from a volume a path is sure to hold no cell that touches it.
+        # How far from a volume a path is sure to be clear of it.
         self.clearance_m = self.held_m + self.cell_radius_m
+        if flight.margins.tolerances:
+            self.clearance_m = self.widening_m
+        self.clearance_m += corner_cut_m(flight.aircraft)
         self.known = snapshot.scope.line.buffer(snapshot.scope.reach_m - self.held_m, quad_segs=8)
         shapely.prepare(self.known)
 

@@ -80,7 +80,9 @@ class Obstacles:
     ) -> Self:
         """With a `grade`, ground that is steeper counts too."""
         survey = _Survey(flight, snapshot, field)
-        parts = [survey.traffic(), *survey.volumes(), survey.unknown()]
+        # A corridor's legs are tested against traffic and volumes by the shared test instead.
+        parts = [] if flight.margins.tolerances else [survey.traffic(), *survey.volumes()]
+        parts.append(survey.unknown())
         if flight.altitudes.terrain is not None:
             parts.append(survey.ground(grade))
         firsts = np.cumsum([0, *(len(cells.centre) for cells, _ in parts)])
@@ -162,7 +164,7 @@ class _Survey:
         self, first: ArrayLike, last: ArrayLike, start_s: Floats, end_s: Floats, cause: Cause
     ) -> Closures:
         """For these layers and times, with no cells yet."""
-        height_m, half_m = self.grid.layer_height_m, self.grid.vertical_separation_m / 2
+        height_m, half_m = self.grid.layer_height_m, self.flight.margins.vertical_m(self.grid)
         hold_s = self.flight.margins.hold_s + _ROUNDING_S
         lower_m = np.multiply(first, height_m) - half_m
         upper_m = np.multiply(last, height_m) + height_m + half_m

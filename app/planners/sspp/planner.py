@@ -6,8 +6,10 @@ import numpy as np
 
 from app.airspace.arrays import Floats
 from app.airspace.snapshot import Snapshot
+from app.planners.corridors import lines
 from app.planners.flight import Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.motion.cruise import Cruise, path_length_m
+from app.planners.sspp import corridors
 from app.planners.sspp.booking import Booking
 from app.planners.sspp.distance import DistanceDetector, Traffic
 from app.planners.sspp.intervals import Cells, IntervalDetector, Occupancy
@@ -30,6 +32,8 @@ def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPl
 
     booking.soonest_s = float(take_offs_s[0, 0])
     booking.offer_at_each_level(())
+    if lines.suits(flight):
+        booking.offer_lines()
     unbeatable = booking.soonest_s + cruise.duration_s(direct_m) >= booking.to_beat_s
     if not unbeatable or flight.tuning.separation_weight:
         landings_s = _landings_s(booking, cruise, direct_m)
@@ -65,6 +69,7 @@ def warm_up() -> None:
     detector = IntervalDetector(cells, always, 10 + 0j)
     Search(Lattice(points, 5.0), detector, Rules(10.0), preference).run()
     cells.passages_m(0j, 10 + 0j)
+    corridors.warm_up()
 
 
 def _landings_s(booking: Booking, cruise: Cruise, direct_m: float) -> Floats:

@@ -7,15 +7,17 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Bools, Floats
+from app.airspace.volumes import Volume
 from app.planners.geometry.complex_plane import Places
 from app.planners.motion.cruise import Cruise, latest_arrival_s, path_length_m, spread
 from app.planners.sspp.booking import Booking
+from app.planners.sspp.corridors import CorridorDetector
 from app.planners.sspp.distance import DistanceDetector, Traffic
 from app.planners.sspp.field import Field
 from app.planners.sspp.intervals import IntervalDetector
 from app.planners.sspp.lattice import Lattice
-from app.planners.sspp.obstacles import Obstacles, Shapes, altitudes_flown_m
-from app.planners.sspp.search import Nodes, Preference, Rules, Search
+from app.planners.sspp.obstacles import Obstacles, altitudes_flown_m
+from app.planners.sspp.search import Detector, Nodes, Preference, Rules, Search
 from app.planners.sspp.slices import Slicer
 from app.planners.sspp.turning_points import arcs, turning_points
 
@@ -27,6 +29,8 @@ _MOST_LEVELS, _MOST_DELAYS = 6, 6
 _SHADOW_CELLS = 16
 # Expansions: for bettering a plan in hand, and for each search by edges.
 _BETTERING_EFFORT, _EDGE_EFFORT = 1_500, 4_000
+# An expansion costs a corridor more. These are for bettering a plan, and for all through traffic.
+_CORRIDOR_BETTERING_EFFORT, _CORRIDOR_TRAFFIC_EFFORT = 400, 1_500
 
 
 class Rerouting:
@@ -41,7 +45,9 @@ class Rerouting:
         self._field = Field(flight, booking.snapshot, self._longest_detour_m())
         self._obstacles = Obstacles.of(flight, booking.snapshot, self._field, grade)
         self._slicer = Slicer(flight, self._field, self._obstacles)
-        self._bettering_effort = _BETTERING_EFFORT
+        self._corridor = flight.margins.tolerances is not None
+        self._bettering_effort = _CORRIDOR_BETTERING_EFFORT if self._corridor else _BETTERING_EFFORT
+        self._effort = math.inf
         aircraft, tuning = flight.aircraft, flight.tuning
         turns_freely, error = aircraft.max_turn_deg >= 180, self._field.scale_error
         default_leg_m = 1.0 if turns_freely else _TURNING_LEG_S * aircraft.cruise_speed_mps
@@ -58,22 +64,23 @@ class Rerouting:
         cruises = self._cruises(self._direct_m)
         self._over_s = take_offs_s[-1, 1] + max(cruise.duration_s(longest_m) for cruise in cruises)
         self._over_s = min(self._over_s, landings_s[-1, 1])
-        self._walls = self._wall_outlines()
+        walls = self._wall_volumes()
+        self._wall_zones, self._walls = tuple(walls), np.array(list(walls.values()), object)
 
     def hasten(self) -> None:
         """Look for the earliest landing: round the walls first, then through the traffic."""
         booking, field = self._booking, self._field
         self._offer_arcs()
         lattice, length_m = self._lattice(field.max_detour_m), self._direct_m
-        path = self._find(
-            lattice, self._slicer.walls(self._over_s), self._rules, self._by_edges_too
-        )
+        path = self._find(lattice, self._wall_detector(), self._rules, self._by_edges_too)
         if path is None:
             return
         if len(path) > 2:
             turns = field.points(path[1:-1])
             booking.offer_at_each_level(turns)
             length_m = path_length_m(self._flight, turns)
+        if self._corridor:
+            self._effort = _CORRIDOR_TRAFFIC_EFFORT + len(lattice.points)
         cruises = self._cruises(length_m)
         delays_s = self._delays_s(cruises[0], length_m)
         for delay_s in delays_s:
@@ -93,19 +100,39 @@ class Rerouting:
         rules = replace(
             self._rules, max_detour_m=min(self._rules.max_detour_m, extra_m + self._direct_m)
         )
-        detector = self._slicer.at(cruise, delay_s, self._landings_s, rules.max_detour_m)
-        # A closed cell counts as an aircraft that stands at its centre. Triangles are left out.
-        cells, (cell, from_m, until_m, _, farthest_m) = detector.cells, detector.occupancy
-        standing = (cells.normals[cell, 3] != 0) & (farthest_m == np.inf)
-        centres, clearance_m = cells.centre[cell[standing]], self._field.held_m
-        traffic = Traffic(centres, 0 * centres, np.maximum(from_m[standing], 0), until_m[standing])
-        nearest_m = cells.radius_m[cell[standing]].min(initial=clearance_m) * math.sqrt(3) / 2
-        crowding = DistanceDetector(traffic, 1.0, float(nearest_m)).crowding
+        detector = self._detector(cruise, delay_s, rules.max_detour_m)
+        crowding = self._crowd(detector).crowding
         preference = Preference(self._flight.tuning.separation_weight, crowding)
         search = Search(self._lattice(rules.max_detour_m), detector, rules, preference)
         path = search.run(Nodes.VERTICES, lambda: booking.out_of_time)
         if path is not None:
             booking.prefer(self._field.points(path[1:-1]), cruise, delay_s)
+
+    def _detector(
+        self, cruise: Cruise, delay_s: float, detour_m: float
+    ) -> IntervalDetector | CorridorDetector:
+        sliced = self._slicer.at(cruise, delay_s, self._landings_s, detour_m)
+        if not self._corridor:
+            return sliced
+        return CorridorDetector.at(self._flight, self._booking.snapshot, cruise, delay_s, sliced)
+
+    def _wall_detector(self) -> Detector:
+        sliced, snapshot = self._slicer.walls(self._over_s), self._booking.snapshot
+        if not self._corridor:
+            return sliced
+        return CorridorDetector.of_walls(self._flight, snapshot, self._wall_zones, sliced)
+
+    def _crowd(self, detector: IntervalDetector | CorridorDetector) -> DistanceDetector:
+        """What is closed counts as aircraft that stand at its centres."""
+        if isinstance(detector, CorridorDetector):
+            return DistanceDetector(detector.traffic(), 1.0, 2 * self._field.widening_m)
+        # Triangles are left out.
+        cells, (cell, from_m, until_m, _, farthest_m) = detector.cells, detector.occupancy
+        standing = (cells.normals[cell, 3] != 0) & (farthest_m == np.inf)
+        centres, clearance_m = cells.centre[cell[standing]], self._field.held_m
+        traffic = Traffic(centres, 0 * centres, np.maximum(from_m[standing], 0), until_m[standing])
+        nearest_m = cells.radius_m[cell[standing]].min(initial=clearance_m) * math.sqrt(3) / 2
+        return DistanceDetector(traffic, 1.0, float(nearest_m))
 
     def _offer_arcs(self) -> None:
         """An aircraft that cannot slow down gains the time to climb, or to be late, on a curve."""
@@ -156,7 +183,7 @@ class Rerouting:
         if longest_m < length_m or ends_s < self._landings_s[0, 0] or self._give_up():
             return
         detour_m = min(self._rules.max_detour_m, longest_m - self._direct_m)
-        detector = self._slicer.at(cruise, delay_s, self._landings_s, detour_m)
+        detector = self._detector(cruise, delay_s, detour_m)
         path = self._find(
             lattice, detector, replace(self._rules, max_detour_m=detour_m), by_edges_too
         )
@@ -167,7 +194,7 @@ class Rerouting:
             booking.offer_at_each_level(turns)
 
     def _find(
-        self, lattice: Lattice, detector: IntervalDetector, rules: Rules, by_edges_too: bool
+        self, lattice: Lattice, detector: Detector, rules: Rules, by_edges_too: bool
     ) -> Places | None:
         path = Search(lattice, detector, rules).run(Nodes.VERTICES, self._give_up)
         if path is None and by_edges_too:
@@ -176,7 +203,7 @@ class Rerouting:
             path = search.run(Nodes.EDGES, lambda: not next(effort) or self._give_up())
         return path if path is None or len(path) == 2 else self._tightened(path, detector, rules)
 
-    def _tightened(self, path: Places, detector: IntervalDetector, rules: Rules) -> Places:
+    def _tightened(self, path: Places, detector: Detector, rules: Rules) -> Places:
         """Search again among ever closer points round the path's own."""
         patch = (np.arange(-2, 3)[:, None] + 1j * np.arange(-2, 3)).ravel()
         step_m = np.abs(np.diff(path)).max() / 12
@@ -192,7 +219,8 @@ class Rerouting:
 
     def _give_up(self) -> bool:
         self._bettering_effort -= self._booking.best is not None
-        return self._bettering_effort < 0 or self._booking.out_of_time
+        self._effort -= 1
+        return min(self._bettering_effort, self._effort) < 0 or self._booking.out_of_time
 
     def _lattice(self, detour_m: float) -> Lattice:
         rules = replace(self._rules, max_detour_m=detour_m)
@@ -210,12 +238,12 @@ class Rerouting:
 
         return Lattice(points, cell_m, within_a_wall if len(self._walls) else None)
 
-    def _wall_outlines(self) -> Shapes:
+    def _wall_volumes(self) -> dict[Volume, shapely.Polygon]:
+        """Those that no level and no delay gets past, with their outlines."""
         snapshot, (lowest_m, highest_m) = self._booking.snapshot, altitudes_flown_m(self._flight)
-        outlines = [
-            outline
+        return {
+            volume: outline
             for volume, outline in zip(snapshot.volumes, snapshot.outlines, strict=True)
             if volume.lower_m <= lowest_m <= highest_m <= volume.upper_m
             and volume.start_s <= self._flight.departure_s <= self._over_s <= volume.end_s
-        ]
-        return np.array(outlines, dtype=object)
+        }

@@ -11,7 +11,7 @@ from itertools import groupby
 from uuid import UUID
 
 from app.airspace.reservation import Reservation
-from app.planners.fleet.groups import groups
+from app.planners.fleet.groups import MOST_CORRIDORS, MOST_FLIGHTS, groups
 from app.planners.fleet.strategy import Strategy
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.motion.slack import slack_s
@@ -70,7 +70,8 @@ class Arranging:
         if strategy is Strategy.JOINT:
             search = Rearranging(self._core, self._lease, self.reader, search_limit_s / len(drafts))
             for tier in tiers(drafts):
-                for group in self._groups(tier):
+                corridors = any(draft.flight and draft.flight.margins.tolerances for draft in tier)
+                for group in self._groups(tier, MOST_CORRIDORS if corridors else MOST_FLIGHTS):
                     self._if_possible(search.improve, group)
 
     def place(self, draft: Draft) -> None:
@@ -130,9 +131,9 @@ class Arranging:
         reader = self.reader
         return bool(reader.in_the_way(draft.id, wanted) or refusals.blocking(draft, wanted, reader))
 
-    def _groups(self, drafts: Sequence[Draft]) -> Iterator[list[Draft]]:
+    def _groups(self, drafts: Sequence[Draft], most: int = MOST_FLIGHTS) -> Iterator[list[Draft]]:
         flying = [draft for draft in drafts if draft.flight]
-        for members in groups(list(map(flight_of, flying)), self._core.grid):
+        for members in groups(list(map(flight_of, flying)), self._core.grid, most):
             if len(members) > 1:
                 yield [flying[index] for index in members]
 

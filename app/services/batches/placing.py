@@ -30,6 +30,8 @@ from app.store.history.events import EventKind
 
 _ARRANGED_FIRST = Strategy.CLUSTER_DISPERSE, Strategy.JOINT
 _COMMITS = 5
+# A flight that may wait is planned anew if its take-off is further in the past than this.
+_JUST_NOW_S = 1.0
 _MOST_NAMED = 10
 _GAVE_WAY = NoPlan(Failure.NO_ROUTE, "It gave way to other flights of the batch.")
 _INCOMPLETE = bare_problem_json(
@@ -94,7 +96,7 @@ class Placing:
             return False
         try:
             self._commit([intent])
-        except Blocked:
+        except Rejected:
             return False
         self._lease.settle(self._positions[draft.id])
         return True
@@ -135,6 +137,9 @@ class Placing:
                 self._commit([self._provisional[draft.id] for draft in drafts])
             except Blocked as blocked:
                 last = blocked
+            except Rejected as refusal:
+                # Such as a quota, which the flights exceed together.
+                return {self._positions[drafts[-1].id]: self._problem(drafts[-1], refusal)}
             else:
                 return {}
         loser = next(draft for draft in drafts if draft.id == last.intent_id)
@@ -165,7 +170,10 @@ class Placing:
 
     def _is_overdue(self, intent: Intent) -> bool:
         start_s = (intent.reservation.trajectory or intent.reservation).start_s
-        return start_s < self._core.clock() - limits.MAX_PAST_S
+        may_wait = (
+            intent.reservation.trajectory and intent.request.get("max_departure_delay_s") != 0
+        )
+        return start_s < self._core.clock() - (_JUST_NOW_S if may_wait else limits.MAX_PAST_S)
 
     def _as_of_now(self, draft: Draft) -> Draft:
         """Check the request again. Time in the queue past its departure comes out of its wait."""

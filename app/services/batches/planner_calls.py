@@ -23,6 +23,12 @@ def options_of(flight: Flight, snapshot: Snapshot, known: Plan | None) -> list[O
     return options.options_of(flight, snapshot, known)
 
 
+def timetable(options: Sequence[Sequence[Option]], due_s: Sequence[float], grid: Grid) -> Timetable:
+    from app.planners.fleet import pairs
+
+    return pairs.timetable_with_corridors(options, due_s, grid)
+
+
 def best_by_rule(table: Timetable, schedule: Schedule, time_limit_s: float) -> Schedule:
     from app.planners.fleet import rules
 

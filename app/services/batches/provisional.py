@@ -1,19 +1,21 @@
-"""The sky with a batch's provisional flights in it: planned, but not reserved yet."""
+"""The airspace with a batch's provisional flights in it: planned, but not reserved yet."""
 
 from dataclasses import replace
 from uuid import UUID
 
 import numpy as np
-import shapely
 
 from app.airspace.arrays import Ints
 from app.airspace.conflicts import Claimant, Conflict, voxels_in
-from app.airspace.geodesy import LocalPlane, distance_m
+from app.airspace.corridor import Corridors
+from app.airspace.geodesy import distance_m
 from app.airspace.grid import Grid
 from app.airspace.intent import Intent
+from app.airspace.meeting import first_pair
+from app.airspace.prisms import Prisms
 from app.airspace.reservation import Reservation
 from app.airspace.snapshot import Scope, Snapshot
-from app.airspace.volumes import MAX_OUTLINE_RADIUS_M, Circle, Volume
+from app.airspace.volumes import MAX_OUTLINE_RADIUS_M, Volume
 from app.airspace.voxels import Voxels
 from app.services.admission import AirspaceReader
 from app.services.admission.federation import Federation
@@ -34,6 +36,7 @@ class ProvisionalAirspace(AirspaceReader):
     ) -> None:
         super().__init__(grid, store, federation, locked, scopes or [])
         self.flights = {} if pencilled is None else pencilled
+        self._corridors: dict[Reservation, Corridors] = {}
 
     def without(self, ids: set[UUID]) -> "ProvisionalAirspace":
         kept = {key: intent for key, intent in self.flights.items() if key not in ids}
@@ -43,7 +46,11 @@ class ProvisionalAirspace(AirspaceReader):
         stored = super().snapshot(scope, claimant)
         self.scopes.clear()
         others = [i.reservation for i in self.flights.values() if i.id != claimant.id]
-        voxels = Voxels.join(Voxels.of(), *(other.voxels for other in others))
+        exact = [other for other in others if scope.corridors and other.holds == "corridor"]
+        corridors = Corridors.join(*map(self._corridor_of, exact)).within(scope)
+        stored = replace(stored, corridors=Corridors.join(stored.corridors, corridors))
+        whole = (other for other in others if not scope.corridors or other.holds == "cells")
+        voxels = Voxels.join(Voxels.of(), *(other.voxels for other in whole))
         voxels = voxels[(voxels.end_s >= scope.start_s) & (voxels.start_s <= scope.end_s)]
         if len(voxels):
             cells, inverse = np.unique(voxels.cell, return_inverse=True)
@@ -56,6 +63,12 @@ class ProvisionalAirspace(AirspaceReader):
         others = (intent for intent in self.flights.values() if intent.id != own_id)
         return [conflict for other in others if (conflict := self._conflict(other, wanted))]
 
+    def _corridor_of(self, reservation: Reservation) -> Corridors:
+        """Kept, since every snapshot of a batch asks for those of all its flights."""
+        if reservation not in self._corridors:
+            self._corridors[reservation] = reservation.corridor
+        return self._corridors[reservation]
+
     def _reaches(self, volume: Volume, scope: Scope) -> bool:
         return (
             volume.start_s <= scope.end_s
@@ -67,13 +80,26 @@ class ProvisionalAirspace(AirspaceReader):
 
     def _conflict(self, other: Intent, wanted: Reservation) -> Conflict | None:
         held = other.reservation
-        met = [held.voxels[_shared(held.voxels, wanted.voxels)]]
-        met += [held.voxels[voxels_in(v, held.voxels, self.grid)] for v in wanted.filed_volumes]
-        met += [wanted.voxels[voxels_in(v, wanted.voxels, self.grid)] for v in held.filed_volumes]
-        if voxel := next(iter(Voxels.join(*met)), None):
-            return Conflict.in_voxel(other.holder, voxel, self.grid)
-        pairs = ((a, b) for a in held.filed_volumes for b in wanted.filed_volumes if _meet(a, b))
-        return next((Conflict.between(other.holder, a, b) for a, b in pairs), None)
+        shared = held.voxels[_shared(held.voxels, wanted.voxels)]
+        if _holds_cells(held) or _holds_cells(wanted):
+            met = [shared]
+            for own, filed in ((held, wanted), (wanted, held)):
+                met += [
+                    own.voxels[voxels_in(v, own.voxels, self.grid)] for v in filed.filed_volumes
+                ]
+            voxel = next(iter(Voxels.join(*met)), None)
+            return voxel and Conflict.in_voxel(other.holder, voxel, self.grid)
+        # Two corridors that meet share a voxel.
+        if held.trajectory and wanted.trajectory and not len(shared):
+            return None
+        pair = first_pair(Prisms.of(wanted.volumes), Prisms.of(held.volumes))
+        return pair and Conflict.between(
+            other.holder, held.volumes[pair[1]], wanted.volumes[pair[0]]
+        )
+
+
+def _holds_cells(reservation: Reservation) -> bool:
+    return reservation.trajectory is not None and reservation.holds == "cells"
 
 
 def _shared(held: Voxels, wanted: Voxels) -> Ints:
@@ -83,20 +109,3 @@ def _shared(held: Voxels, wanted: Voxels) -> Ints:
     same = (cell == wanted.cell) & (layer == wanted.layer)
     overlapping = same & (start_s < wanted.end_s) & (wanted.start_s < end_s)
     return rows[np.flatnonzero(overlapping.any(axis=1))]
-
-
-def _meet(a: Volume, b: Volume) -> bool:
-    if a.start_s > b.end_s or b.start_s > a.end_s or a.lower_m > b.upper_m or b.lower_m > a.upper_m:
-        return False
-    centre = a.outline.centre
-    if distance_m(centre, b.outline.centre) > MAX_OUTLINE_RADIUS_M:
-        return False
-    plane, reach_m = LocalPlane(centre.lat, centre.lng), 0.0
-    shapes: list[shapely.Geometry] = []
-    for outline in (a.outline, b.outline):
-        if isinstance(outline, Circle):
-            shapes.append(shapely.Point(plane.project(outline.lat, outline.lng)))
-            reach_m += outline.radius_m
-        else:
-            shapes.append(outline.on(plane))
-    return bool(shapely.dwithin(shapes[0], shapes[1], reach_m))

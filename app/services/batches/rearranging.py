@@ -15,13 +15,18 @@ from app.planners.fleet.timetable import (
     Schedule,
     Search,
     Timetable,
-    timetable_of,
 )
 from app.planners.flight import Flight, Plan
 from app.planners.motion.direct import direct
 from app.planners.scopes import near_scope, wide_scope
 from app.services.batches.lease import Lease
-from app.services.batches.planner_calls import COMPILING_S, best_by_rule, improve, options_of
+from app.services.batches.planner_calls import (
+    COMPILING_S,
+    best_by_rule,
+    improve,
+    options_of,
+    timetable,
+)
 from app.services.batches.provisional import ProvisionalAirspace
 from app.services.core import Core
 from app.services.requests.drafts import Draft
@@ -56,7 +61,7 @@ class Rearranging:
             return
         flights = list(map(flight_of, group))
         due_s = [f.required_arrival_s or direct(f, core.grid).end_s for f in flights]
-        table = timetable_of(options, due_s)
+        table = core.planners.run(timetable, options, due_s, core.grid, time_limit_s=COMPILING_S)
         as_planned = np.where(
             [bool(intent) for intent in before], table.first_option[:-1], UNPLACED
         )
@@ -86,7 +91,9 @@ class Rearranging:
         snapshot = outside.snapshot(near_scope(flight, core.grid), claimant)
         if intent and (path := intent.reservation.trajectory):
             known: Plan | None = Plan(path, intent.planner or Strategy.JOINT.value)
-            staying = [Option(Plan(path, ""), intent.reservation.voxels, np.zeros((1, 2)))]
+            staying = [
+                Option(Plan(path, ""), intent.reservation.voxels, np.zeros((1, 2)), flight.margins)
+            ]
             strays = not snapshot.scope.includes(intent.reservation.voxels.cell).all()
         else:
             alone = core.route_search.plan(flight, claimant, outside)

@@ -1,21 +1,15 @@
 """Why a request was refused, and what would be accepted instead."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
-import shapely
-
 from app.airspace.conflicts import Conflict
-from app.airspace.cover import cover
-from app.airspace.geodesy import LocalPlane
 from app.airspace.instants import DAY_S, to_rfc3339
 from app.airspace.reservation import Reservation
-from app.airspace.volumes import Volume
 from app.formats.volume4d import Json, volume_json
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.motion.direct import direct
-from app.planners.scopes import near_scope
+from app.planners.scopes import direct_scope
 from app.services import limits
 from app.services.admission import AirspaceReader
 from app.services.admission.reserving import describe
@@ -27,7 +21,9 @@ from app.store.reservations import airspace
 # How far past the allowed wait a suggestion is sought: by planning, then for the direct way only.
 _PLANNED_SEARCH_S = 600
 _DIRECT_SEARCH_S = DAY_S
-_MOST_VOLUME_SHIFTS = 25
+_MOST_LOOKS = 5
+# More than the planners keep to spare.
+_SPARE_S = 0.02
 
 
 def meeting(draft: Draft, reservation: Reservation, sky: AirspaceReader) -> list[Conflict]:
@@ -117,34 +113,33 @@ def _planned_departure_s(
 def _direct_departure_s(
     draft: Draft, flight: Flight, _: RouteSearch, reader: AirspaceReader
 ) -> float | None:
-    scope = near_scope(replace(flight, max_departure_delay_s=_DIRECT_SEARCH_S), reader.grid)
-    wanted = cover(direct(flight, reader.grid), reader.grid, flight.margins)
-    delay_s = reader.snapshot(scope, draft.claimant).earliest_delay_s(wanted, _DIRECT_SEARCH_S)
-    return None if delay_s is None else flight.departure_s + delay_s
+    scope = direct_scope(replace(flight, max_departure_delay_s=_DIRECT_SEARCH_S), reader.grid)
+    snapshot, wanted = reader.snapshot(scope, draft.claimant), direct(flight, reader.grid)
+    # A suggestion is a whole second, so the gap must take one in.
+    free_s = flight.departure_s + snapshot.free_delays(wanted, flight.margins, _DIRECT_SEARCH_S)
+    return next(
+        (
+            opens + _SPARE_S
+            for opens, closes in free_s.tolist()
+            if math.ceil(opens + _SPARE_S) <= closes
+        ),
+        None,
+    )
 
 
 def _later_volumes(draft: Draft, reader: AirspaceReader, now_s: float) -> Json | None:
-    volumes = draft.volumes
-    for _ in range(_MOST_VOLUME_SHIFTS):
-        conflicts = blocking(draft, Reservation(volumes), reader)
-        start_s = min(volume.start_s for volume in volumes)
-        if not conflicts:
-            return {
-                "departure_time": to_rfc3339(start_s),
-                "volumes": list(map(volume_json, volumes)),
-            }
-        shift_s = 1 + math.floor(max(_least_shift_s(volumes, c) for c in conflicts))
-        if start_s + shift_s > now_s + limits.MAX_AHEAD_S:
+    start_s = min(volume.start_s for volume in draft.volumes)
+    most_s = now_s + limits.MAX_AHEAD_S - start_s
+    # Other USSs' airspace is known only where it has been looked for, so each answer is checked.
+    for _ in range(_MOST_LOOKS if reader.federation else 1):
+        with reader.store.transaction(reads_only=True) as tx:
+            delay_s = airspace.clear_delay_s(tx, reader.grid, draft.claimant, draft.volumes, most_s)
+        if delay_s is None:
             return None
         volumes = tuple(
-            replace(v, start_s=v.start_s + shift_s, end_s=v.end_s + shift_s) for v in volumes
+            replace(v, start_s=v.start_s + delay_s, end_s=v.end_s + delay_s) for v in draft.volumes
         )
+        if not reader.federation or not blocking(draft, Reservation(volumes), reader):
+            departure = to_rfc3339(start_s + delay_s)
+            return {"departure_time": departure, "volumes": list(map(volume_json, volumes))}
     return None
-
-
-def _least_shift_s(volumes: Sequence[Volume], conflict: Conflict) -> float:
-    """What takes the volume nearest to the conflict, of those in its time, past its end."""
-    plane, place = LocalPlane(conflict.lat, conflict.lng), shapely.Point(0, 0)
-    in_time = [v for v in volumes if v.start_s <= conflict.end_s and conflict.start_s <= v.end_s]
-    nearest = min(in_time or volumes, key=lambda v: v.outline.on(plane).distance(place))
-    return max(conflict.end_s - nearest.start_s, 0)

@@ -1,4 +1,4 @@
-"""Plans a flight on snapshots: a narrow one first, and a wide one when that is not enough."""
+"""Plans a flight on snapshots: a narrow one first, and wider ones when that is not enough."""
 
 import time
 from dataclasses import replace
@@ -7,7 +7,7 @@ from app.airspace.conflicts import Claimant
 from app.airspace.snapshot import Snapshot
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.motion.direct import direct
-from app.planners.scopes import first_look, wide_scope
+from app.planners.scopes import first_look, straight_scope, wide_scope
 from app.services.admission import AirspaceReader
 from app.services.planning import calls
 from app.services.planning.pool import PlannerPool
@@ -23,15 +23,29 @@ class RouteSearch:
         self._pool, self._time_limit_s = pool, time_limit_s
 
     def plan(self, flight: Flight, claimant: Claimant, sky: AirspaceReader) -> Plan | NoPlan:
-        """A higher priority displaces others only when going round them would make it late."""
+        """A higher priority displaces others only when going round them would make it late.
+
+        It displaces a flight that is in the air only if no way and no allowed wait avoids that.
+        """
         if claimant.priority:
             courteous = self._search(flight, replace(claimant, priority=0), sky)
             if isinstance(courteous, Plan) and _is_prompt(courteous, flight, sky):
+                return courteous
+            sparing = self._search(flight, replace(claimant, spares_airborne=True), sky)
+            if isinstance(sparing, Plan):
+                return sparing
+            if isinstance(courteous, Plan):
                 return courteous
         return self._search(flight, claimant, sky)
 
     def _search(self, flight: Flight, claimant: Claimant, reader: AirspaceReader) -> Plan | NoPlan:
         deadline = time.monotonic() + self._time_limit_s
+        if line := straight_scope(flight, reader.grid):
+            arguments = flight, reader.snapshot(line, claimant)
+            if free := self._pool.run(
+                calls.plan_unhindered, *arguments, time_limit_s=self._time_limit_s
+            ):
+                return free
         soon, scope = first_look(flight, reader.grid)
         near = reader.snapshot(scope, claimant)
         limit_s = self._time_limit_s * _NEAR_TIME_SHARE
