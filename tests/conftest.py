@@ -24,12 +24,20 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+STARTS_PROCESSES = (
+    "tests/cli/test_demo.py",
+    "tests/deploy/test_wheel.py",
+    "tests/faults/",
+    "tests/server/",
+    "tests/services/planning/",
+)
 
 
 def pytest_collection_modifyitems(items):
-    """`make test-fast` leaves out whatever needs a database or a planner's process."""
+    """`make test-fast` leaves out whatever needs a database, a server or another process."""
     for item in items:
-        if {"cluster_url", "planners"} & set(item.fixturenames):
+        needs_a_fixture = {"cluster_url", "planners"} & set(item.fixturenames)
+        if needs_a_fixture or item.nodeid.startswith(STARTS_PROCESSES):
             item.add_marker("slow")
 
 

@@ -24,29 +24,29 @@ router = operator_router("/v1/batches", "Batches")
 
 
 class BatchProgress(BaseModel):
-    total: int
+    total: int = Field(description="Flights in the batch.")
     planned: int = Field(description="Flights planned so far, which may yet be rearranged.")
-    accepted: int
-    refused: int
+    accepted: int = Field(description="Flights reserved so far.")
+    refused: int = Field(description="Flights refused so far.")
 
 
 class BatchSummary(BaseModel):
-    id: UUID
-    status: stored.Status
-    operator: str
-    strategy: Strategy
-    all_or_nothing: bool
-    created_at: datetime
-    finished_at: datetime | None
-    progress: BatchProgress
+    id: UUID = Field(description="Names it in every route.")
+    status: stored.Status = Field(description="How far it has come.")
+    operator: str = Field(description="Who submitted it.")
+    strategy: Strategy = Field(description="How its flights are arranged among themselves.")
+    all_or_nothing: bool = Field(description="Whether one refusal refuses them all.")
+    created_at: datetime = Field(description="When it was submitted.")
+    finished_at: datetime | None = Field(description="When it ended.")
+    progress: BatchProgress = Field(description="Counts of its flights.")
     problem: schemas.Problem | None = Field(description="Why the batch failed.")
 
 
 class BatchResult(BaseModel):
     """Has one of the two."""
 
-    intent: schemas.Intent | None = None
-    problem: schemas.Problem | None = None
+    intent: schemas.Intent | None = Field(None, description="The flight, if it was accepted.")
+    problem: schemas.Problem | None = Field(None, description="Why it was refused.")
 
 
 class Batch(BatchSummary):
@@ -54,8 +54,8 @@ class Batch(BatchSummary):
 
 
 class BatchPage(BaseModel):
-    batches: list[BatchSummary]
-    next_cursor: int | None
+    batches: list[BatchSummary] = Field(description="Newest first.")
+    next_cursor: int | None = Field(description="The `cursor` of the next page, if there is one.")
 
 
 def install(app: FastAPI, core: Core) -> None:

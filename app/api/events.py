@@ -55,7 +55,13 @@ def install(app: FastAPI, core: Core) -> None:
     core.background += [feed, _EndStreamsOnSignal(feed)]
 
 
-@router.get("", response_class=_EventStream)
+_EACH_EVENT = {
+    "description": "A stream of server-sent events. Each one's `data` is this JSON.",
+    "content": {_EventStream.media_type: {"schema": {"$ref": "#/components/schemas/Event"}}},
+}
+
+
+@router.get("", response_class=_EventStream, responses={200: _EACH_EVENT})
 async def follow_events(
     request: Request,
     caller: Who,
