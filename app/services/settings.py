@@ -26,7 +26,7 @@ class Settings(EnvironmentSettings):
     layer_height_m: float = Field(30, ge=1, le=1000)
     horizontal_separation_m: float = Field(60, ge=1, le=10_000)
     vertical_separation_m: float = Field(15, ge=1, le=1000)
-    hold: Literal["corridor", "cells"] = "cells"
+    hold: Literal["corridor", "cells"] = "corridor"
     terrain: FilePath | None = None
 
     planner_processes: int = Field(2, ge=1, le=64)

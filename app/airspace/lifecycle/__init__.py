@@ -4,18 +4,13 @@ Each input (a position, the operator's request, the passing of time) gives a `St
 `app.services.lifecycle` carries out.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-import numpy as np
-import shapely
 from uas_standards.astm.f3548.v21.constants import MaxRecoverableTimeInNonconformingStateSeconds
 
-from app.airspace.geodesy import LocalPlane, distance_m
-from app.airspace.instants import to_rfc3339
 from app.airspace.intent import Intent, State
 from app.airspace.lifecycle import holds
 from app.airspace.lifecycle.continuity import break_between, unbroken_until_s
@@ -25,7 +20,14 @@ from app.airspace.lifecycle.deviation import (
     deviation_of,
     has_left_the_pad,
 )
+from app.airspace.lifecycle.errors import NotAllowed
 from app.airspace.lifecycle.holds import LastKnown
+from app.airspace.lifecycle.reach import (
+    battery_until_s,
+    check_declared,
+    check_position,
+    top_speed_mps,
+)
 from app.airspace.lifecycle.tracking import PositionReport, Tracking
 from app.airspace.reservation import Reservation
 from app.airspace.volumes import Volume
@@ -35,12 +37,6 @@ _LOOK_AHEAD_S = 4
 # Contingent is for good, so it takes this many positions outside, over F3548's whole minute.
 _CONTINGENT_REPORTS = 3
 _NOTICE_S = 300
-# Assumed of an area operation, whose request gives no speed.
-_AREA_SPEED_MPS = 25
-# Declared volumes may reach this far from the aircraft besides what it can fly, in up to this long.
-_DECLARED_REACH_M, _DECLARED_FLIGHT_S = 3_000, 3_600
-# A position further off than this, and than so many times its speed could take it, is an error.
-_FURTHEST_ASTRAY_M, _FIX_ERROR_M, _SPEED_ALLOWANCE = 10_000, 200, 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,12 +49,6 @@ class Rules:
 class Notice(StrEnum):
     LINK_LOST = "intent.link_lost"
     LINK_RESTORED = "intent.link_restored"
-
-
-class NotAllowed(Exception):
-    def __init__(self, code: str, detail: str) -> None:
-        super().__init__(detail)
-        self.code, self.detail = code, detail
 
 
 @dataclass(frozen=True)
@@ -83,27 +73,30 @@ class Life:
 
     def is_airborne(self, now_s: float) -> bool:
         """Reported off the ground, or else activated and past its take-off time."""
-        intent, tracking = self.intent, self.tracking
-        if not intent.state.airborne or (tracking.on_ground and tracking.flown):
+        intent = self.intent
+        if not intent.state.airborne or self.is_down(now_s):
             return False
-        if tracking.on_ground:
-            # Silent since it stood on its pad, it may have left on time, unless it had missed that.
-            missed = tracking.heard_s > intent.takeoff_window_s[1]
-            if missed or not self._is_silent(now_s):
-                return False
-        return tracking.flown or (intent.activated and now_s >= intent.takeoff_s)
+        return self.tracking.flown or (intent.activated and now_s >= intent.takeoff_s)
+
+    def is_down(self, now_s: float) -> bool:
+        """Whether it was last reported on the ground, and nothing suggests that it has left."""
+        intent, tracking = self.intent, self.tracking
+        if not tracking.on_ground:
+            return False
+        declared_since = (intent.declared_s or 0) >= tracking.heard_s + self.rules.lost_link_s
+        due_since = intent.activated and tracking.heard_s < intent.takeoff_s <= now_s
+        return not (declared_since or (due_since and self._is_silent(now_s)))
 
     def missed_take_off(self, now_s: float) -> bool:
         """Whether it is still on the ground after its take-off window."""
-        waits = self.intent.state is State.ACCEPTED or (
-            self.tracking.on_ground and not self.tracking.flown and not self._is_silent(now_s)
-        )
-        planned = self.intent.reservation.trajectory is not None
-        return waits and planned and now_s > self.intent.takeoff_window_s[1]
+        intent, tracking = self.intent, self.tracking
+        waits = not intent.activated or (tracking.on_ground and not self._is_silent(now_s))
+        planned = intent.reservation.trajectory is not None
+        return waits and planned and not tracking.flown and now_s > intent.takeoff_window_s[1]
 
     def next_look_s(self, now_s: float) -> float:
         """When the passing of time will next matter, if no position comes before."""
-        if self.tracking.on_ground:
+        if self.is_down(self.intent.reservation.end_s + self.rules.lost_link_s):
             return self.intent.reservation.end_s
         silent_s = self.tracking.heard_s + self.rules.lost_link_s
         if self._awaits_take_off(silent_s):
@@ -118,7 +111,7 @@ class Life:
             detail = "A flight that is Accepted takes no positions: activate it first."
             raise NotAllowed("wrong_state", detail)
         deviation = deviation_of(intent.reservation, report)
-        self._check_is_possible(report, deviation)
+        check_position(intent, before, report, deviation)
         if before.latest and report.measured_s < before.latest.measured_s:
             return Step(before, deviation=deviation)
 
@@ -151,7 +144,7 @@ class Life:
         if state is intent.state and not declared and in_force:
             return Step(self.tracking)
         if declared:
-            self._check_within_reach(declared, now_s)
+            check_declared(intent, self.tracking, declared, self.is_airborne(now_s), now_s)
         kept = tuple(declared) or intent.declared_volumes
         told = replace(intent, declared_s=now_s, off_nominal_volumes=kept + intent.assumed_volumes)
         life = replace(self, intent=told)
@@ -161,7 +154,7 @@ class Life:
         intent, tracking = self.intent, self.tracking
         if intent.state is State.ENDED:
             return Step(tracking)
-        if tracking.on_ground or not (tracking.latest or intent.state.off_nominal):
+        if self.is_down(now_s) or not (tracking.latest or intent.state.off_nominal):
             over = now_s > intent.reservation.end_s
             return Step(tracking, ending="expired" if over else None)
         if intent.times_out_s is not None and now_s >= intent.times_out_s:
@@ -219,7 +212,7 @@ class Life:
     def _hold(self, now_s: float) -> tuple[Volume, ...]:
         """What Hexlane must hold besides the plan and the declared volumes."""
         assumed, fix = self.intent.assumed_volumes, self.tracking.latest
-        if fix and (fix.on_ground or not self.tracking.link_lost):
+        if fix and not self.tracking.link_lost:
             return self._hold_round(fix, now_s)
         if not fix and self._in_force(self._declared(now_s), now_s):
             return ()
@@ -227,8 +220,9 @@ class Life:
         if fix or (self.is_airborne(now_s) and now_s - known.time_s >= self.rules.lost_link_s):
             if holds.is_still_growing(assumed, now_s):
                 return assumed
-            longest_s = self._battery_until_s - known.time_s
-            return holds.growing(known, self._speed_mps, longest_s, self.rules.widest_hold_m, now_s)
+            longest_s = battery_until_s(self.intent) - known.time_s
+            speed_mps = top_speed_mps(self.intent, self.tracking)
+            return holds.growing(known, speed_mps, longest_s, self.rules.widest_hold_m, now_s)
         # Long before its time and with no news, it is no longer taken to have left early.
         forgotten = self._last_news_s + self.rules.silence_limit_s < now_s < self.intent.start_s
         if self._in_force(assumed, now_s) or forgotten:
@@ -258,7 +252,8 @@ class Life:
     def _last_known(self, now_s: float) -> LastKnown:
         intent = self.intent
         if fix := self.tracking.latest:
-            return LastKnown.at(fix.point, fix.measured_s)
+            left_s = fix.measured_s if self.tracking.flown else intent.takeoff_window_s[0]
+            return LastKnown.at(fix.point, max(fix.measured_s, left_s))
         if lapsing := [v for v in intent.declared_volumes if v.start_s <= now_s]:
             return LastKnown.within(lapsing, max(v.end_s for v in lapsing))
         since_s = intent.declared_s or intent.updated_s
@@ -283,21 +278,6 @@ class Life:
             **changes,
         )
 
-    def _check_is_possible(self, report: PositionReport, deviation: Deviation) -> None:
-        """A wrong position would take the airspace from the aircraft, and hold it elsewhere."""
-        if (off_m := -deviation.horizontal_m) <= _FURTHEST_ASTRAY_M:
-            return
-        speed_mps, last = _SPEED_ALLOWANCE * self._speed_mps, self.tracking.latest
-        flown_s = max(report.measured_s - self.intent.takeoff_s, 0)
-        if off_m <= _FURTHEST_ASTRAY_M + speed_mps * flown_s:
-            return
-        if last:
-            since_s = abs(report.measured_s - last.measured_s)
-            if distance_m(last.point, report.point) <= _FIX_ERROR_M + speed_mps * since_s:
-                return
-        detail = f"The position is {off_m / 1000:.0f} km from where the flight should be"
-        raise NotAllowed("out_of_reach", f"{detail}, which is further than it can have flown.")
-
     def _check_is_back(self, now_s: float) -> None:
         tracking = self.tracking
         if tracking.link_lost:
@@ -309,34 +289,6 @@ class Life:
             raise NotAllowed(
                 "astray", "The flight's planned airspace has run out: replan or end it."
             )
-
-    def _check_within_reach(self, declared: Sequence[Volume], now_s: float) -> None:
-        """Off-nominal volumes block everyone, so they may hold only where the aircraft could be."""
-        plan, fix = self.intent.reservation, self.tracking.in_the_air
-        remaining_s = max(plan.end_s - max(plan.start_s, now_s), 0)
-        longest_s = remaining_s + max(_DECLARED_FLIGHT_S, self._battery_s or 0)
-        first_s = max(min(volume.start_s for volume in declared), now_s)
-        last_s = max(volume.end_s for volume in declared)
-        if last_s > (latest_s := min(first_s, max(plan.start_s, now_s)) + longest_s + 1):
-            detail = f"The aircraft cannot still be flying after {to_rfc3339(latest_s)}."
-            raise NotAllowed("out_of_reach", f"{detail} End off_nominal_volumes by then.")
-
-        known = LastKnown.at(fix.point, fix.measured_s) if fix else None
-        known = known or LastKnown.anywhere_in(plan.volumes, self.intent.takeoff_s)
-        centre = known.outline.centre
-        plane = LocalPlane(centre.lat, centre.lng)
-        origin = shapely.MultiPoint(holds.corners_on(plane, known.outline)).convex_hull
-        airborne = self.is_airborne(now_s)
-        for volume in declared:
-            flown_s = min(volume.end_s - known.time_s, longest_s) if airborne else 0
-            reach_m = _DECLARED_REACH_M + self._speed_mps * max(flown_s, 0)
-            if (far_m := holds.furthest_m(origin, plane, volume.outline)) > reach_m:
-                raise NotAllowed(
-                    "out_of_reach",
-                    f"An off-nominal volume reaches {far_m / 1000:.1f} km from the flight, and its "
-                    f"aircraft can be at most {reach_m / 1000:.1f} km away by then. Report its "
-                    "position first, or leave the volumes out.",
-                )
 
     def _declared(self, now_s: float) -> tuple[Volume, ...]:
         return tuple(v for v in self.intent.declared_volumes if v.end_s >= now_s)
@@ -364,19 +316,3 @@ class Life:
     def _last_news_s(self) -> float:
         declared_until_s = (volume.end_s for volume in self.intent.declared_volumes)
         return max(self.tracking.heard_s, self.intent.declared_s or 0, *declared_until_s, 0)
-
-    @property
-    def _battery_s(self) -> float | None:
-        return self.intent.request.get("max_flight_time_s")
-
-    @property
-    def _battery_until_s(self) -> float:
-        """For a flight that was replanned in the air, this is later than the truth."""
-        return self.intent.takeoff_window_s[1] + (self._battery_s or math.inf)
-
-    @property
-    def _speed_mps(self) -> float:
-        plan, fix = self.intent.reservation.trajectory, self.tracking.latest
-        planned_mps = (plan.leg_lengths_m / np.diff(plan.time_s)).max() if plan else _AREA_SPEED_MPS
-        said_mps = self.intent.request.get("max_speed_mps"), fix.speed_mps if fix else None
-        return float(max(planned_mps, *filter(None, said_mps), 1))

@@ -150,14 +150,6 @@ def corners_on(plane: LocalPlane, outline: Outline) -> Floats:
     return plane.project(outline.lat, outline.lng) + np.column_stack([turns.real, turns.imag])
 
 
-def furthest_m(origin: shapely.Geometry, plane: LocalPlane, outline: Outline) -> float:
-    """How far the outline reaches from a convex shape on the plane."""
-    if isinstance(outline, Circle):
-        centre = shapely.Point(plane.project(outline.lat, outline.lng))
-        return float(shapely.distance(origin, centre)) + outline.radius_m
-    return float(np.max(shapely.distance(origin, shapely.points(corners_on(plane, outline)))))
-
-
 def _widened(outline: Outline, by_m: float) -> Outline:
     if isinstance(outline, Circle):
         return replace(outline, radius_m=round(outline.radius_m + by_m, 2))

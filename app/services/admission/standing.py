@@ -36,7 +36,25 @@ def not_standing(
             return holder.id in standing
         return adds_no_overlap(old.volumes, new.volumes, _held(tx, grid, holder, intent), now_s)
 
-    return [conflict for conflict in blocking if not may_keep(conflict.holder)]
+    refused = [conflict for conflict in blocking if not may_keep(conflict.holder)]
+    return refused if unchanged else _beyond_the_lead_in(tx, grid, intent, refused)
+
+
+def _beyond_the_lead_in(
+    tx: Transaction, grid: Grid, intent: Intent, refused: list[Conflict]
+) -> list[Conflict]:
+    """A replan begins where the aircraft must be for some seconds anyway, whatever that meets."""
+    lead_s = intent.metrics.get("airborne", {}).get("lead_s")
+    if not (refused and lead_s):
+        return refused
+    among = [conflict.holder.id for conflict in refused]
+    last_start_s = intent.reservation.start_s + lead_s
+    later = {
+        meeting.conflict.holder.id
+        for meeting in airspace.meetings(tx, grid, intent.id, intent.reservation, among=among)
+        if not meeting.volumes or any(volume.start_s > last_start_s for volume in meeting.volumes)
+    }
+    return [conflict for conflict in refused if conflict.holder.id in later]
 
 
 def _held(tx: Transaction, grid: Grid, holder: Holder, during: Intent) -> list[Volume]:

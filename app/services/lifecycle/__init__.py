@@ -9,7 +9,8 @@ from uuid import UUID
 
 from app.airspace.grid import Grid
 from app.airspace.intent import Intent, State
-from app.airspace.lifecycle import Life, NotAllowed, Rules, Step
+from app.airspace.lifecycle import Life, Rules, Step
+from app.airspace.lifecycle.errors import NotAllowed
 from app.airspace.volumes import Volume
 from app.services.admission import Admission, reserving
 from app.services.callers import Caller, Permission

@@ -145,7 +145,7 @@ class AutoReplanner:
             from_s = max(self._clock(), plan.start_s, record.clear_from_s(intent) + _CLEAR_AFTER_S)
             if from_s >= plan.end_s:
                 return False
-            margins = replace(ahead.margins, flown_s=from_s - plan.start_s)
+            margins = replace(ahead.margins, airborne_since_s=plan.start_s)
             ahead = Reservation.along(plan.between(from_s, plan.end_s), self._grid, margins)
         with self._store.transaction() as tx:
             found = airspace.conflicts(tx, self._grid, intent.id, ahead)

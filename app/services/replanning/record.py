@@ -10,12 +10,15 @@ def replans_json(previous: Intent) -> Json:
     return {"replans": previous.metrics.get("replans", 0) + 1}
 
 
-def airborne_json(previous: Intent, progress: Progress, clear_from_s: float) -> Json:
+def airborne_json(
+    previous: Intent, progress: Progress, clear_from_s: float, lead_s: float = 0
+) -> Json:
     return {
         "departure_delay_s": previous.metrics.get("departure_delay_s", 0),
         "airborne": {
             "since": to_rfc3339(progress.took_off_s),
             "clear_from": to_rfc3339(clear_from_s),
+            "lead_s": round(lead_s, 3),
             "stops_ahead": list(progress.ahead),
             "dwell_until": to_rfc3339(max(progress.dwell_until_s, progress.took_off_s)),
             "hover_s": round(progress.hover_s, 3),

@@ -219,7 +219,7 @@ class Replanner:
         if self._clock() > now_s + self._lead_s:
             raise _Overtaken
         found, clear_from_s = outcome
-        metrics = record.airborne_json(intent, present.progress, clear_from_s)
+        metrics = record.airborne_json(intent, present.progress, clear_from_s, self._lead_s)
         # On its new route, a flight that had strayed conforms again.
         changed = self._next_version(draft, intent, found, reader, began, metrics)
         return replace(changed, state=State.ACTIVATED)

@@ -9,7 +9,6 @@ from uuid import UUID
 import shapely
 
 from app.airspace.conflicts import Claimant
-from app.airspace.cover import cover
 from app.airspace.snapshot import Scope, Snapshot
 from app.planners.flight import Flight, NoPlan, Plan
 from app.planners.motion.direct import direct
@@ -112,10 +111,9 @@ class ReplanSearch:
 
 
 def _clear_from_s(plan: Plan, flight: Flight, snapshot: Snapshot) -> float:
-    """When the plan has left the last cell that is not free."""
-    voxels = cover(plan.trajectory, snapshot.grid, flight.margins)
-    left_s = voxels.end_s[snapshot.clashes(voxels)] - flight.margins.hold_s
-    return float(left_s.max(initial=plan.trajectory.start_s))
+    """When the plan has left the last place that is not free."""
+    blocked_s = snapshot.blocked_times_s(plan.trajectory, flight.margins)
+    return float(blocked_s[:, 1].max(initial=plan.trajectory.start_s))
 
 
 def _scope(filed: Flight, rest: Flight, near: Snapshot, kept: Kept | None) -> Scope:

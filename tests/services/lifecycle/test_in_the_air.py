@@ -307,3 +307,42 @@ def test_off_nominal_volumes_and_positions_are_bounded_by_where_the_aircraft_cou
     with pytest.raises(Invalid, match="further than it can have flown"):
         desk.report(flying, city)
     assert desk.become(flying, State.CONTINGENT, disc(WEST, 25_000, 0, 1800)).version == 3
+
+
+def test_a_report_from_the_pad_does_not_show_that_it_is_down_after_its_take_off_time(desk):
+    desk.at(-30)
+    intent = desk.launch(trip(WEST, NEAR))
+    desk.report(intent, WEST, on_ground=True)
+    desk.run_until(-2)
+    assert desk.read(intent).state is State.ACTIVATED
+    desk.run_until(200, step_s=10)
+    assert desk.events(intent, "intent.link_lost") and holds(desk.read(intent), NEAR, desk.now_s)
+
+
+def test_an_emergency_declared_after_a_stop_on_the_ground_outlasts_the_plan(desk):
+    intent = desk.launch(trip(WEST, NEAR))
+    desk.report(intent, WEST, on_ground=True)
+    desk.run_until(20)
+    desk.become(intent, State.CONTINGENT)
+    desk.run_until(200, step_s=10)
+    assert desk.read(intent).state is State.CONTINGENT
+
+
+def test_nonconforming_is_no_way_round_a_missed_take_off(desk):
+    intent = desk.file(trip())
+    desk.file(trip(after_s=90))
+    desk.at(90)
+    desk.become(intent, State.NONCONFORMING)
+    with pytest.raises(Rejected, match="window had passed"):
+        desk.become(intent, State.ACTIVATED)
+
+
+def test_a_late_aircraft_is_replanned_although_its_first_seconds_meet_the_one_behind(desk):
+    ahead = desk.launch(trip(altitude_range_m={"min": 315, "max": 315}))
+    behind = desk.launch(route(WEST, moved(WEST, 90, 2000), max_departure_delay_s=600))
+    desk.close(disc(moved(EAST, 270, 1500), 300, 0, 3600))
+    desk.at(100)
+    report = PositionReport(planned(ahead, 82), desk.now_s)
+    replanned = desk.core.replanner.on_request(ahead.id, ME, True, None, report).intent
+    assert [conflict.holder.id for conflict in replanned.conflicts] == [behind.id]
+    assert [conflict.holder.id for conflict in desk.read(behind).conflicts] == [ahead.id]
