@@ -46,6 +46,10 @@ class Track:
     def __getitem__(self, chosen: Bools | Ints | slice) -> Self:
         return type(self)(self.rows[chosen])
 
+    def distinct(self) -> Self:
+        """With only the first of positions that are the same, as when a report was repeated."""
+        return self[np.sort(np.unique(self.rows[:, :4], axis=0, return_index=True)[1])]
+
     def column(self, name: str) -> Floats:
         return self.rows[:, COLUMNS.index(name)]
 

@@ -5,6 +5,7 @@ import typer
 from app.cli import (
     batches,
     demo,
+    federation,
     flights,
     intents,
     replan,
@@ -34,6 +35,7 @@ for module in (
     terrain,
     tokens,
     upkeep,
+    federation,
 ):
     cli.add_typer(module.commands)
 

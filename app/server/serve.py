@@ -7,12 +7,14 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import TypeVar
 
 import uvicorn
 from pydantic import ValidationError
 from uvicorn.supervisors import Multiprocess
 
+import app
 from app.api.auth import Authenticator
 from app.api.guards import is_loopback
 from app.server.factory import app_from_environment
@@ -27,6 +29,7 @@ from app.store.schema import migrate
 
 S = TypeVar("S", bound=EnvironmentSettings)
 _DRAIN_LIMIT_S = 25
+_COMPILING = "This first start compiles the planners, so the first flight may wait for a minute."
 _UNSAFE = "Warning: the database has {name} off, so its crash can lose acknowledged flights."
 
 
@@ -80,12 +83,15 @@ def serve(
         tempfile.TemporaryDirectory(prefix="hexlane-metrics-") as metrics_folder,
     ):
         os.environ["HEXLANE_DATABASE_URL"] = url
+        os.environ["HEXLANE_DATA_DIR"] = str(settings.data_dir.absolute())
         if workers > 1:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_folder
         # For the planners: each has one job at a time, so NumPy's own threads would only compete.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         print(f"Hexlane is on {address}", file=sys.stderr)
+        if not _planners_are_compiled():
+            print(_COMPILING, file=sys.stderr)
         when_listening(address)
         if not settings.authenticates:
             print("No authentication is configured: loopback only, all scopes.", file=sys.stderr)
@@ -104,6 +110,14 @@ def serve(
             Multiprocess(config, [listener]).run()
         else:
             uvicorn.Server(config).run([listener])
+
+
+def _planners_are_compiled() -> bool:
+    """Numba keeps its work in the folder named, or beside the source, or in the user's cache."""
+    named, source = os.environ.get("NUMBA_CACHE_DIR"), Path(app.__file__).with_name("planners")
+    fallback = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")  # noqa: PTH111
+    folder = Path(named) if named else source if os.access(source, os.W_OK) else fallback
+    return any(folder.rglob("*.nbi"))
 
 
 def _listen(host: str, port: int) -> socket.socket:

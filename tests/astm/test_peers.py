@@ -88,12 +88,14 @@ def test_an_intent_that_a_higher_peer_overlaps_is_marked_until_the_peer_leaves(u
 
 
 def test_a_flight_in_the_air_may_stay_in_a_conflict_but_enter_no_new_one(uss, peer):
-    intent = uss.file(HERE)
+    now = {"from_s": time.time() - TOMORROW_S, "until_s": 600 + time.time() - TOMORROW_S}
+    here, beside = area(radius_m=100, **now), area(moved(MIDWAY, 90, 300), 100, **now)
+    intent = uss.file(here)
     uss.become(intent, "Activated")
-    peer.file(HERE, priority=100)
-    peer.file(FAR, priority=100)
-    assert uss.amend(intent, area(radius_m=120))["conflicts"]
-    uss.amend(intent, FAR, status=409)
+    peer.file(here, priority=100)
+    peer.file(beside, priority=100)
+    assert uss.amend(intent, area(radius_m=120, **now))["conflicts"]
+    uss.amend(intent, area(radius_m=250, **now), status=409)
 
 
 def test_a_peer_that_keeps_clear_of_our_volumes_does_not_displace_us(uss, peer):

@@ -1,5 +1,5 @@
 # For InterUSS's uss_qualifier: the F3548-21 suite against Hexlane and its built-in DSS, all on
-# loopback. docs/f3548.md says what must be listening on these ports.
+# loopback. `python -m tests.astm.qualifier` starts what must be listening on these ports.
 v1:
   test_run:
     action:

@@ -53,6 +53,8 @@ class _F3548Information(BaseModel):
 class FlightPlan(BaseModel):
     basic_information: _BasicInformation
     astm_f3548_21: _F3548Information | None = None
+    # Checked like an operator's, so that a fault is a refusal and not a bad request.
+    uspace_flight_authorisation: Json | None = None
 
 
 def virtual_user(director: Caller) -> Caller:
@@ -114,7 +116,8 @@ class FlightPlans:
             return core.lifecycle.end(intent_id, user)
 
         priority = plan.astm_f3548_21.priority if plan.astm_f3548_21 else 0
-        fields = {"volumes": plan.basic_information.area or [], "priority": priority}
+        fields: Json = {"volumes": plan.basic_information.area or [], "priority": priority}
+        fields |= {"uspace": details} if (details := plan.uspace_flight_authorisation) else {}
         draft = core.filing.draft(parse(IntentRequest, fields), user, intent_id, previous)
         proposal = replace(draft.as_filed(core.clock()), state=state)
         if state.off_nominal:
@@ -146,7 +149,8 @@ def _intent_id(plan_id: UUID, user: Caller) -> UUID:
 
 
 def _essence(intent: Intent) -> tuple[object, ...]:
-    return intent.state, intent.priority, intent.reservation.volumes, intent.off_nominal_volumes
+    held = intent.reservation.volumes, intent.declared_volumes
+    return intent.state, intent.priority, held, intent.request.get("uspace")
 
 
 def _outcome(result: str, intent: Intent | None) -> Json:

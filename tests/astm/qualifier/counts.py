@@ -23,8 +23,10 @@ def _heading(check):
 def summary(report):
     """Lines of text."""
     objects = list(_objects(report["report"]))
+    # A capability's evaluation lists checks too, but only to refer to them.
+    steps = [node for node in objects if "start_time" in node]
     passed, failed = (
-        [check for node in objects for check in node.get(name) or ()]
+        [check for node in steps for check in node.get(name) or ()]
         for name in ("passed_checks", "failed_checks")
     )
     good, bad = Counter(map(_heading, passed)), Counter(map(_heading, failed))
