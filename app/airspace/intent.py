@@ -71,6 +71,8 @@ class Intent:
     warnings: tuple[str, ...] = ()
     # The ground under each point of the trajectory; None where unknown, and empty if all is.
     ground_m: tuple[float | None, ...] = ()
+    # Of a flight that was filed with U-space's details.
+    authorisation_number: str | None = None
 
     def __post_init__(self) -> None:
         if self.state is State.ACTIVATED:

@@ -105,6 +105,13 @@ class WhatIf(Proposal):
     solution_space: dict[str, Any] | None = Field(None, description="GeoJSON, when asked for.")
 
 
+class Authorisation(BaseModel):
+    """U-space's flight authorisation."""
+
+    number: str = _about("Names the provider, the operator and the flight.")
+    deviation_thresholds: Tolerances | None = _about("Null if it must just keep to its `volumes`.")
+
+
 class Intent(Proposal):
     """A flight."""
 
@@ -119,6 +126,9 @@ class Intent(Proposal):
     updated_at: datetime = _about("When this version was made.")
     times_out_at: datetime | None = _about("When it will be ended, if no news of it comes.")
     request: dict[str, Any] = Field(title="FiledRequest", description="As it was filed.")
+    authorisation: Authorisation | None = _about(
+        "If filed with `uspace`. Both are for its operator and the scope hexlane.personal_data."
+    )
     off_nominal_volumes: list[Volume4D] = _about("Held besides the plan, for a flight in trouble.")
 
 

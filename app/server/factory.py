@@ -23,6 +23,7 @@ from app.api import (
     replans,
     route_files,
     status,
+    tracks,
     traffic,
     zone_imports,
 )
@@ -44,6 +45,7 @@ _ROUTERS = (
     intents.router,
     positions.router,
     replans.router,
+    tracks.router,
     plans.router,
     batches.router,
     route_files.router,

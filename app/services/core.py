@@ -19,12 +19,14 @@ from app.services.replanning.automatic import AutoReplanner
 from app.services.replanning.replanner import Replanner
 from app.services.requests.flights import FlightReader
 from app.services.settings import Settings
+from app.services.tracks import Tracks
 from app.services.upkeep import forget_old
 from app.services.zones.constraints import Constraints
 from app.store.database import Store
 from app.store.schema import read_installation
 
 _CLOCK_PAUSE_S = 1
+_ASSESSMENT_PAUSE_S = 10
 _RETENTION_PAUSE_S = 3600
 
 
@@ -59,6 +61,7 @@ class Core:
         )
         self.lifecycle = Lifecycle(store, self.grid, self.admission, clock, settings.rules)
         self.conformance = Conformance(store, self.lifecycle, clock)
+        self.tracks = Tracks(store, self.grid, clock)
         self.constraints = Constraints(store, self.grid, clock)
         self.replanner = Replanner(
             store, self.admission, self.flights, self.planners, clock, self.conformance
@@ -68,6 +71,7 @@ class Core:
             self.planners,
             self.auto_replanner,
             Periodic("following the clock", _CLOCK_PAUSE_S, self.lifecycle.end_expired),
+            Periodic("assessing tracks", _ASSESSMENT_PAUSE_S, self.tracks.catch_up),
         ]
         if days := settings.retention_days:
             self.background.append(

@@ -41,7 +41,7 @@ def intent_json(intent: Intent, caller: Caller | None = None) -> Json:
     return summary_json(intent) | {
         "created_at": to_rfc3339(intent.created_s),
         "updated_at": to_rfc3339(intent.updated_s),
-        "request": intent.request,
+        **_request_json(intent, caller),
         "trajectory": _trajectory_with_heights(intent),
         "holds": reservation.holds if reservation.trajectory else "volumes",
         "tolerances": asdict(tolerances) if tolerances else None,
@@ -79,6 +79,18 @@ def position_json(report: PositionReport) -> Json:
         "track_deg": report.track_deg,
         "on_ground": report.on_ground,
     }
+
+
+def _request_json(intent: Intent, caller: Caller | None) -> Json:
+    """U-space's details identify a person, and so does the authorisation's number."""
+    if not (
+        caller and (caller.operator == intent.operator or caller.has(Permission.PERSONAL_DATA))
+    ):
+        request = {name: value for name, value in intent.request.items() if name != "uspace"}
+        return {"request": request, "authorisation": None}
+    number, tolerances = intent.authorisation_number, intent.reservation.margins.tolerances
+    authorisation = {"number": number, "deviation_thresholds": tolerances and asdict(tolerances)}
+    return {"request": intent.request, "authorisation": authorisation if number else None}
 
 
 def _trajectory_with_heights(intent: Intent) -> list[Json]:

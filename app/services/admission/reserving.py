@@ -17,7 +17,7 @@ from app.services.admission.standing import not_standing
 from app.services.errors import Outdated, Rejected
 from app.services.views import conflict_json, summary_json
 from app.store.database import Transaction
-from app.store.flights import intents
+from app.store.flights import intents, tracks
 from app.store.history import events
 from app.store.history.events import Event, EventKind
 from app.store.reservations import airspace, overlaps, volumes, voxels
@@ -64,6 +64,7 @@ def reserve(tx: Transaction, grid: Grid, intent: Intent, kind: EventKind) -> Int
     if not intents.save(tx, intent):
         raise _outdated()
     if previous:
+        tracks.keep_plan(tx, previous, intent)
         airspace.release(tx, [intent.id])
         overlaps.clear(tx, [intent.id])
 

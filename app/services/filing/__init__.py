@@ -162,7 +162,7 @@ class Filing:
     def record_refusal(self, draft: Draft, refusal: Refusal) -> None:
         detail = problem_json(refusal) | {
             "request": draft.request.model_dump(
-                mode="json", exclude_unset=True, exclude={"route", "volumes"}
+                mode="json", exclude_unset=True, exclude={"route", "volumes", "uspace"}
             )
         }
         subject_id = draft.previous.id if draft.previous else None

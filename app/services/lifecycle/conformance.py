@@ -16,6 +16,7 @@ from app.services.callers import Caller
 from app.services.errors import Invalid, Outdated, Rejected, Unavailable
 from app.services.lifecycle import Lifecycle, decided, own_intent
 from app.store.database import Store
+from app.store.flights import tracks
 
 _ATTEMPTS = 3
 
@@ -62,6 +63,7 @@ class Conformance:
             moved = may_move_back and _may_have_left_on_time(life, step.versions)
             if not moved:
                 lifecycle.note(tx, life, step, now_s)
+                tracks.append(tx, life.intent, report, now_s)
         if moved:
             with suppress(Unavailable):
                 lifecycle.late_starts.move_back(life.intent, report, now_s)

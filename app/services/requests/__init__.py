@@ -11,6 +11,7 @@ from app.formats.volume4d import Instant, LatLngPoint, Name, Number, Strict, Vol
 from app.planners.flight import Airframe, PlannerName, Tuning
 from app.planners.motion.energy import check_energy_parameters
 from app.services import limits
+from app.services.requests.uspace import UspaceDetails
 
 DEFAULT_SPEED_MPS = 10
 
@@ -128,7 +129,7 @@ class Options(Strict):
     )
 
 
-_SHARED_FIELDS = {"name", "priority", "authorisations"}
+_SHARED_FIELDS = {"name", "priority", "authorisations", "uspace"}
 _TRIP_FIELDS = {"origin", "destination", "via", "via_order", "through", "planner", "height_range"}
 _EXAMPLE = {
     "origin": {"lat": 47.3769, "lng": 8.50},
@@ -203,6 +204,7 @@ class IntentRequest(Strict):
     )
     authorisations: list[Name] = Field([], max_length=1000, description="Zone identifiers or ids.")
     auto_replan: Flag = Field(False, description="Consent to be moved when the airspace changes.")
+    uspace: UspaceDetails | None = Field(None, description="For a U-space flight authorisation.")
 
     @property
     def asks_for_whole_cells(self) -> bool:

@@ -45,6 +45,7 @@ class Draft:
     ground: Callable[[Floats, Floats], Floats] | None = None
     # Of the request as it was sent, where Hexlane has since filled in its departure.
     request_digest: str | None = None
+    authorisation_number: str | None = None
 
     @property
     def claimant(self) -> Claimant:
@@ -110,6 +111,7 @@ class Draft:
             or digest(request),
             activated=bool(previous and previous.activated),
             warnings=self.warnings,
+            authorisation_number=self.authorisation_number,
             **planned,
         )
 

@@ -24,6 +24,7 @@ from app.services.requests.plausibility import (
     implausible_volumes,
     unused_elevations,
 )
+from app.services.requests.uspace import UspaceSettings, check_endurance, within_endurance
 from app.services.settings import Settings
 
 _TUNING = tuple(Options.model_fields.keys() - {"lock", "robust"})
@@ -34,14 +35,18 @@ class FlightReader:
         self._grid: Grid = settings.grid
         self._holds_cells = settings.hold == "cells"
         self.datum = Datum.of(settings)
+        self._uspace = UspaceSettings()
 
     def drafted(self, draft: Draft) -> Draft:
         """The draft with its flight, its warnings and the ground under it. Raises Invalid."""
         filed, datum = draft.request, self.datum
+        number = self._uspace.authorisation_number(filed.uspace, draft.id, draft.previous)
+        draft = replace(draft, authorisation_number=number)
         if filed.volumes:
             return replace(draft, warnings=tuple(implausible_volumes(filed, datum)))
         request, warnings = spelt_out(filed, datum)
         flight = self.read(request)
+        check_endurance(flight, filed.uspace, self._grid)
         warnings += [*unused_elevations(filed), *implausible_flight(filed, flight, datum)]
         if filed.tolerances and self._holds_cells:
             warnings.append("tolerances is not used, because this server holds whole cells.")
@@ -74,7 +79,7 @@ class FlightReader:
             through=Point(request.through.lat, request.through.lng) if request.through else None,
             max_altitude_changes=request.max_altitude_changes,
             max_hover_s=request.max_hover_s,
-            max_flight_time_s=request.max_flight_time_s,
+            max_flight_time_s=within_endurance(request.max_flight_time_s, request.uspace),
             required_arrival_s=arrival.timestamp() if arrival else None,
             max_arrival_delay_s=request.max_arrival_delay_s,
         )

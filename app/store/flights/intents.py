@@ -115,6 +115,7 @@ def _columns(intent: Intent) -> dict[str, Any]:
             "times_out_s": intent.times_out_s,
             "warnings": intent.warnings,
             "ground_m": intent.ground_m,
+            "authorisation_number": intent.authorisation_number,
         },
     }
 
@@ -149,6 +150,7 @@ def _intent(row: AnyRow) -> Intent:
         times_out_s=document.get("times_out_s"),
         warnings=tuple(document.get("warnings", ())),
         ground_m=tuple(document.get("ground_m", ())),
+        authorisation_number=document.get("authorisation_number"),
         conflicts=tuple(conflict for advisory, conflict in marked if not advisory),
         advisories=tuple(conflict for advisory, conflict in marked if advisory),
     )
