@@ -11,6 +11,7 @@ from app.formats.volume4d import Instant, LatLngPoint, Name, Number, Strict, Vol
 from app.planners.flight import Airframe, PlannerName, Tuning
 from app.planners.motion.energy import check_energy_parameters
 from app.services import limits
+from app.services.requests.aircraft import AircraftFields, StopFields, WaypointFields
 from app.services.requests.uspace import UspaceDetails
 
 DEFAULT_SPEED_MPS = 10
@@ -52,11 +53,11 @@ class Place(LatLngPoint):
     )
 
 
-class ViaPoint(Place):
+class ViaPoint(StopFields, Place):
     dwell_s: DurationS = Field(0, description="How long to stay there.")
 
 
-class RoutePoint(Position):
+class RoutePoint(WaypointFields, Position):
     altitude_reference: AltitudeReference | None = Field(None, description="If not the request's.")
     speed_mps: SpeedMps | None = Field(None, description="On the leg that arrives here.")
     hold_s: DurationS = Field(0, description="How long to stay here.")
@@ -138,7 +139,7 @@ _EXAMPLE = {
 }
 
 
-class IntentRequest(Strict):
+class IntentRequest(AircraftFields):
     """A trip (`origin` and `destination`), a `route` of your own, or `volumes` held as such."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})  # type: ignore[list-item]

@@ -8,7 +8,7 @@ from app.airspace.altitudes import AltitudeReference
 from app.services.elevation.airports import nearest_airport
 from app.services.elevation.datum import Datum
 from app.services.errors import Invalid
-from app.services.requests import DEFAULT_SPEED_MPS, IntentRequest, Place
+from app.services.requests import DEFAULT_SPEED_MPS, IntentRequest, Place, ViaPoint
 from app.services.requests.heights import require_ground
 
 _AGL, _TAKEOFF = AltitudeReference.AGL, AltitudeReference.TAKEOFF
@@ -69,7 +69,8 @@ def _grounded(place: Place, request: IntentRequest, datum: Datum) -> Place:
             alt_m -= float(
                 datum.from_amsl(origin.lat, origin.lng, request.takeoff_elevation_m or 0)
             )
-    return place.model_copy(update={"alt_m": alt_m})
+    lands = {"on_ground": True} if isinstance(place, ViaPoint) else {}
+    return place.model_copy(update={"alt_m": alt_m} | lands)
 
 
 def _ground_m(place: Place, request: IntentRequest, datum: Datum) -> float:

@@ -18,6 +18,7 @@ from app.services.requests import IntentRequest, Options
 from app.services.requests.clearance import check_above_ground
 from app.services.requests.defaults import spelt_out
 from app.services.requests.drafts import Draft
+from app.services.requests.dynamics import dynamics_warnings, with_dynamics
 from app.services.requests.heights import read_heights, terrain_round
 from app.services.requests.plausibility import (
     implausible_flight,
@@ -48,6 +49,7 @@ class FlightReader:
         flight = self.read(request)
         check_endurance(flight, filed.uspace, self._grid)
         warnings += [*unused_elevations(filed), *implausible_flight(filed, flight, datum)]
+        warnings += dynamics_warnings(filed)
         if filed.tolerances and self._holds_cells:
             warnings.append("tolerances is not used, because this server holds whole cells.")
         ground = partial(datum.level_or_ground_m, elevation_m=request.ground_elevation_m)
@@ -83,7 +85,7 @@ class FlightReader:
             required_arrival_s=arrival.timestamp() if arrival else None,
             max_arrival_delay_s=request.max_arrival_delay_s,
         )
-        return self._over_the_ground(request, flight)
+        return self._over_the_ground(request, with_dynamics(flight, request))
 
     def _margins(self, request: IntentRequest, origin: Point, speed_mps: float) -> Margins:
         options = request.options
