@@ -1,7 +1,6 @@
 // The U-space flight authorisation suite: the F3548-21 configuration, moved to Switzerland.
-// `stock` is the qualifier's own folder configurations/dev.
 local f3548 = import 'uss_qualifier.yaml';
-local swiss = import 'stock/library/resources.yaml';
+local swiss = import 'configurations.dev.library.resources';
 
 f3548 {
   v1+: {
