@@ -5,6 +5,7 @@ from uuid import uuid4
 import pytest
 
 from app.airspace.instants import DAY_S, to_rfc3339
+from tests.api.test_uspace import DETAILS
 from tests.harness import area, expect
 
 BASE, HERE = "/interuss/flight_planning/v1", area(radius_m=100)
@@ -20,13 +21,14 @@ def director(authority):
 
 @pytest.fixture
 def plan(uss, director):
-    def upsert(plan_id=None, volume=HERE, priority=0, style="IfAllowed", **states):
+    def upsert(plan_id=None, volume=HERE, priority=0, style="IfAllowed", uspace=None, **states):
         basics = {"usage_state": "Planned", "area": [volume | {"unknown": 1}]} | states
         body = {
             "flight_plan": {"basic_information": basics, "astm_f3548_21": {"priority": priority}},
             "execution_style": style,
             "request_id": str(uuid4()),
         }
+        body["flight_plan"]["uspace_flight_authorisation"] = uspace
         path = f"{BASE}/flight_plans/{plan_id or uuid4()}"
         answer = expect(uss.http.put(path, json=body, headers=director), 200)
         return answer["planning_result"], answer["flight_plan_status"]
@@ -52,6 +54,12 @@ def test_a_flight_may_be_in_use_without_having_been_planned(plan, dss, in_step, 
     assert plan(usage_state="InUse", uas_state=uas_state)[0] == "Completed"
     assert dss.count("dss_entries WHERE state <> 'Accepted'") == 1
     in_step()
+
+
+def test_u_space_s_details_are_checked_and_an_empty_optional_one_is_left_out(plan):
+    details = DETAILS | {"uas_id": "", "uas_type_certificate": ""}
+    assert plan(uspace=details | {"uas_serial_number": "1"}) == ("Rejected", "NotPlanned")
+    assert plan(uspace=details) == ("Completed", "Planned")
 
 
 def test_refusals_tell_the_airspace_from_a_failure(uss, plan, relay):

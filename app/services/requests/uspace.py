@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 from uuid import UUID
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from uas_standards.ansi_cta_2063_a import SerialNumber
 from uas_standards.en4709_02 import OperatorRegistrationNumber
 
@@ -59,6 +59,8 @@ def _not_blank(text: str) -> str:
 
 
 _Words = Annotated[Name, AfterValidator(_not_blank)]
+# InterUSS's clients send an empty text for what they leave out.
+_OptionalWords = Annotated[_Words | None, BeforeValidator(lambda v: None if v == "" else v)]
 
 
 class UspaceDetails(Strict):
@@ -68,7 +70,7 @@ class UspaceDetails(Strict):
         description="Of the aircraft, or of a privately built one's add-on (ANSI/CTA-2063-A)."
     )
     operation_mode: Literal["Vlos", "Bvlos"] = Field(description="Within sight, or beyond it.")
-    special_operation: _Words | None = Field(
+    special_operation: _OptionalWords = Field(
         None, description="The type of flight, if special, such as search and rescue."
     )
     operation_category: Literal["Open", "Specific", "Certified"] = Field(
@@ -77,7 +79,7 @@ class UspaceDetails(Strict):
     uas_class: Literal["C0", "C1", "C2", "C3", "C4", "C5", "C6", "Other"] = Field(
         description="The class on the aircraft's label."
     )
-    uas_type_certificate: _Words | None = Field(None, description="Needed for the class Other.")
+    uas_type_certificate: _OptionalWords = Field(None, description="Needed for the class Other.")
     identification_technologies: list[_Words] = Field(
         min_length=1, max_length=20, description="How it identifies itself, such as ASTMNetRID."
     )
@@ -93,7 +95,7 @@ class UspaceDetails(Strict):
     operator_id: Annotated[str, AfterValidator(_public_part)] = Field(
         description="The operator's registration (EN 4709-02). Its secret part is not kept."
     )
-    uas_id: _Words | None = Field(None, description="The aircraft's registration, if it has one.")
+    uas_id: _OptionalWords = Field(None, description="The aircraft's registration, if it has one.")
 
     @model_validator(mode="after")
     def _has_a_class_or_a_certificate(self) -> Self:
