@@ -14,6 +14,8 @@ MOST_PIECES = 64
 # A leg that moves less than this over the ground has no heading of its own.
 STILL_M = 0.01
 _MOST_IN_THE_MIDDLE, _MOST_IN_A_COLUMN = 48, 16
+# The first pieces' lengths, in shortest pieces. A zero ends the list.
+_AT_A_FOOT, _AT_LEVEL_ENDS = (1.0, 1.0, 1.0, 1.0, 1.0, 2.0), (2.0, 3.0, 7.0, 0.0, 0.0, 0.0)
 # Keeps the count of pieces off the round numbers, where a rounding error would change it.
 _OFF_ROUND = 0.0137
 
@@ -23,34 +25,42 @@ def cut_leg(
 ) -> int:
     """Write the shares of the leg at which its pieces meet, from 0 to 1; return how many pieces.
 
-    Pieces are short near a leg's ends, which is where pads are, and in climbs, which cross other
-    flights' levels. Their lengths follow the time tolerance, `time_s`, since they add to it.
+    Pieces are short in columns and at the feet of slopes, which is where pads are, and in climbs,
+    which cross other flights' levels.
+    Their lengths follow the time tolerance, `time_s`, since they add to it.
     """
     shares[0] = 0.0
-    if not moves and abs(climb_m) < 0.5:
-        shares[1] = 1.0
-        return 1
-    shortest_s = max(time_s / 16, 1.25) * coarseness
-    longest_s = max(0.75 * time_s, 10.0) * coarseness
-    if abs(climb_m) >= 0.5:
-        climbs_12_m_s = 12 * span_s / abs(climb_m) * coarseness
-        longest_s = min(longest_s, max(climbs_12_m_s, shortest_s))
+    climbs = abs(climb_m) >= 0.5
+    shortest_s, longest_s = max(time_s / 16, 1.25) * coarseness, max(time_s, 10.0) * coarseness
     if not moves:
-        longest_s = shortest_s
+        count = min(math.ceil(span_s / shortest_s - _OFF_ROUND), int(_MOST_IN_A_COLUMN / coarseness))
+        count = max(count, 1) if climbs else 1
+        for piece in range(count):
+            shares[piece + 1] = (piece + 1) / count
+        return count
 
-    graded, graded_s, piece_s = 0, 0.0, shortest_s
-    while graded < 8 and 1.2 * piece_s < longest_s:
-        if span_s - 2 * graded_s < (3 + _OFF_ROUND) * piece_s:
-            longest_s = 1.5 * piece_s
+    # A slope is graded from its foot, and a level leg from both ends.
+    sides, grades = (1, _AT_A_FOOT) if climbs else (2, _AT_LEVEL_ENDS)
+    if climbs:
+        longest_s = min(longest_s, max(12 * span_s / abs(climb_m) * coarseness, shortest_s))
+    graded, graded_s = 0, 0.0
+    for grade in grades:
+        piece_s = grade * shortest_s
+        if not 0 < piece_s < longest_s:
             break
-        graded, graded_s, piece_s = graded + 1, graded_s + piece_s, 2.3 * piece_s
+        if span_s - sides * graded_s < (sides + 0.6 + _OFF_ROUND) * piece_s:
+            longest_s = (1.6 + _OFF_ROUND) * piece_s
+            break
+        graded, graded_s = graded + 1, graded_s + piece_s
         shares[graded] = graded_s / span_s
-    middle_s = span_s - 2 * graded_s
-    most = max(int((_MOST_IN_THE_MIDDLE if moves else _MOST_IN_A_COLUMN) / coarseness), 1)
-    middle = min(max(math.ceil(middle_s / longest_s - _OFF_ROUND), 1), most)
-    count = 2 * graded + middle
+    middle_s = span_s - sides * graded_s
+    middle = min(math.ceil(middle_s / longest_s - _OFF_ROUND), int(_MOST_IN_THE_MIDDLE / coarseness))
+    middle = max(middle, 1)
+    count = sides * graded + middle
     for piece in range(1, middle):
         shares[graded + piece] = (graded_s + middle_s * piece / middle) / span_s
-    for piece in range(graded + 1):
+    for piece in range(1 if climbs else graded + 1):
         shares[count - piece] = 1.0 - shares[piece]
+    for piece in range(count // 2 + 1 if climbs and climb_m < 0 else 0):
+        shares[piece], shares[count - piece] = 1.0 - shares[count - piece], 1.0 - shares[piece]
     return count

@@ -245,6 +245,10 @@ class _Search:
             return False
         if self._best is None and (self._blocked_end or impossibility(self._flight)):
             return False
+        # What stops a corridor in traffic alone is near its pads, where more width is no help.
+        open_air = not self._snapshot.volumes and self._flight.altitudes.terrain is None
+        if self._flight.margins.tolerances and open_air and not len(self._snapshot.voxels):
+            return False
         beyond_is_known = self._snapshot.scope.includes(canvas.rim).any()
         return bool(beyond_is_known) and 2 * len(canvas.cells) <= _MOST_CELLS
 

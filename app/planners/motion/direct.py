@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 from app.airspace.geodesy import Point
 from app.airspace.grid import Grid
 from app.airspace.route import Waypoint
 from app.airspace.trajectory import Trajectory
-from app.planners.flight import Flight
+from app.planners.flight import Flight, Stop
 from app.planners.motion.flown import flown, flown_route
 from app.planners.motion.profile import fly_level, fly_route
 from app.planners.motion.terrain import follow_terrain
@@ -37,10 +38,16 @@ def as_filed(flight: Flight) -> Trajectory:
 
 def _ideal_trip(flight: Flight, grid: Grid) -> Trajectory:
     if flight.via:
-        holds_s = [0, *(stop.dwell_s for stop in flight.via), 0]
-        stops = zip(given_points(flight), holds_s, strict=True)
-        route = [Waypoint(p.lat, p.lng, p.alt_m, hold_s=hold_s) for p, hold_s in stops]
-        return fly_route(route, flight.aircraft, flight.departure_s)
+        path = None
+        for here, there in pairwise([Stop(flight.origin), *flight.via, Stop(flight.destination)]):
+            start_s = path.end_s if path else flight.departure_s
+            leg = replace(flight, origin=here.point, destination=there.point, via=(), departure_s=start_s)
+            path = path.then(_ideal_trip(leg, grid)) if path else _ideal_trip(leg, grid)
+            if there.dwell_s:
+                stay = Waypoint(there.point.lat, there.point.lng, there.point.alt_m, hold_s=there.dwell_s)
+                path = path.then(fly_route([stay], flight.aircraft, path.end_s))
+        assert path
+        return path
     turns, altitudes = given_points(flight)[1:-1], flight.altitudes
     speed_mps = flight.aircraft.cruise_speed_mps
     if altitudes.terrain and (hugging := follow_terrain(flight, turns, altitudes.min_m, speed_mps)):
