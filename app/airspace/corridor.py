@@ -126,6 +126,8 @@ class Corridors:
 
     def within(self, scope: "Scope") -> Self:
         """Without the volumes that are clearly of no concern to a flight inside the scope."""
+        if not len(self):
+            return self
         timely = self[(self.end_s >= scope.start_s) & (self.start_s <= scope.end_s)]
         lat, lng = timely.rows[:, 4::2], timely.rows[:, 5::2]
         # A bound on how far a volume extends from its first corner, which spares projecting all.

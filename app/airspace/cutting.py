@@ -33,7 +33,9 @@ def cut_leg(
     climbs = abs(climb_m) >= 0.5
     shortest_s, longest_s = max(time_s / 16, 1.25) * coarseness, max(time_s, 10.0) * coarseness
     if not moves:
-        count = min(math.ceil(span_s / shortest_s - _OFF_ROUND), int(_MOST_IN_A_COLUMN / coarseness))
+        count = min(
+            math.ceil(span_s / shortest_s - _OFF_ROUND), int(_MOST_IN_A_COLUMN / coarseness)
+        )
         count = max(count, 1) if climbs else 1
         for piece in range(count):
             shares[piece + 1] = (piece + 1) / count
@@ -54,7 +56,9 @@ def cut_leg(
         graded, graded_s = graded + 1, graded_s + piece_s
         shares[graded] = graded_s / span_s
     middle_s = span_s - sides * graded_s
-    middle = min(math.ceil(middle_s / longest_s - _OFF_ROUND), int(_MOST_IN_THE_MIDDLE / coarseness))
+    middle = min(
+        math.ceil(middle_s / longest_s - _OFF_ROUND), int(_MOST_IN_THE_MIDDLE / coarseness)
+    )
     middle = max(middle, 1)
     count = sides * graded + middle
     for piece in range(1, middle):

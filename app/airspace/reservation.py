@@ -41,6 +41,8 @@ class Reservation:
     trajectory: Trajectory | None = None
     voxels: Voxels = field(default_factory=Voxels.of)
     margins: Margins = field(default_factory=Margins)
+    # `corridor`, once it has been worked out.
+    _corridor: list[Corridors] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def along(cls, trajectory: Trajectory, grid: Grid, margins: Margins) -> Self:
@@ -48,7 +50,9 @@ class Reservation:
         if margins.tolerances:
             pieces = Pieces.of(trajectory, margins)
             corridor = pieces.corridor()
-            return cls(corridor.volumes(), trajectory, pieces.cover(grid), margins)
+            reservation = cls(corridor.volumes(), trajectory, pieces.cover(grid), margins)
+            reservation._corridor.append(corridor)
+            return reservation
         check_size(trajectory)
         visits = touched(trajectory, grid)
         volumes = _volumes(trajectory.subdivided(LONGEST_LEG_M), visits, grid, margins.hold_s)
@@ -61,7 +65,9 @@ class Reservation:
     @property
     def corridor(self) -> Corridors:
         """The volumes of a flight that holds a corridor; none for any other."""
-        return Corridors.of(self.volumes if self.margins.tolerances else ())
+        if not self._corridor:
+            self._corridor.append(Corridors.of(self.volumes if self.margins.tolerances else ()))
+        return self._corridor[0]
 
     @property
     def filed_volumes(self) -> tuple[Volume, ...]:

@@ -86,7 +86,9 @@ def test_points_that_were_added_to_follow_the_ground_need_not_be_kept():
     rows = zip(*PLANE.unproject(xy), hill_m(xy) + 60, strict=True)
     route = tuple(Waypoint(*row, added=0 < index < 30) for index, row in enumerate(rows))
     ends = [replace(MIDWAY, lat=p.lat, lng=p.lng, alt_m=p.alt_m) for p in (route[0], route[-1])]
-    trip = flight(*ends, altitudes=AltitudeRange(330, 500), margins=CORRIDOR, ground=GROUND, route=route)
+    trip = flight(
+        *ends, altitudes=AltitudeRange(330, 500), margins=CORRIDOR, ground=GROUND, route=route
+    )
     sky = corridor_sky(volumes=[cylinder(moved(MIDWAY, 180, 600), 300)], around=ends, reach_m=2_000)
     plan = replanned(trip, sky)
     assert 30 < heights_m(plan).min() < heights_m(plan).max() < 125

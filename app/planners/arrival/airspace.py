@@ -1,6 +1,6 @@
 """The airspace on a metric plane, at any scale: restricted cells and traffic."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -99,6 +99,8 @@ class PlaneAirspace:
     restricted: Obstacles
     traffic: Obstacles
     whole_climbs: bool = False
+    # Ground that is too high, too rough or unknown, at any level.
+    impassable: BaseGeometry = field(default_factory=shapely.Polygon)
 
     @cached_property
     def obstacles(self) -> Obstacles:

@@ -20,8 +20,10 @@ from app.planners.arrival.schedule import spread
 from app.planners.arrival.trip import Corridor, End, Trip, positions
 from app.planners.corridors.clearance import Clearance
 from app.planners.flight import Flight
+from app.planners.geometry.complex_plane import to_xy
 from app.planners.motion import cruise
 from app.planners.motion.flyable import HOVER_SPEED_MPS
+from app.planners.motion.terrain import impassable_ground
 
 _MOST_LEVELS = 8
 # More than a cover's own plane and this one can disagree by.
@@ -83,6 +85,7 @@ def airspace_of(flight: Flight, snapshot: Snapshot) -> PlaneAirspace:
             empty.cell_m,
             empty.restricted,
             empty.traffic,
+            impassable=_impassable(flight, snapshot),
             clearance=Clearance.of(snapshot, margins),
             corner_cut_m=cruise.corner_cut_m(flight.aircraft),
             outlines=np.array(snapshot.outlines, dtype=object),
@@ -93,7 +96,19 @@ def airspace_of(flight: Flight, snapshot: Snapshot) -> PlaneAirspace:
         empty_airspace_of(snapshot, margins),
         restricted=_obstacles(_under_volumes(snapshot), snapshot, margins),
         traffic=_obstacles(to_come, snapshot, margins),
+        impassable=_impassable(flight, snapshot),
     )
+
+
+def _impassable(flight: Flight, snapshot: Snapshot) -> shapely.Geometry:
+    """High ground within the scope, with room for the pixels round a path that are looked at."""
+    terrain, scope = flight.altitudes.terrain, snapshot.scope
+    if terrain is None:
+        return shapely.Polygon()
+    pixels = to_xy(impassable_ground(flight.altitudes, snapshot.plane, None))
+    pixels = pixels[scope.distances_m(pixels[:, 0]) <= scope.reach_m]
+    widened = shapely.buffer(shapely.polygons(pixels), terrain.step_m, join_style="mitre")
+    return shapely.simplify(shapely.union_all(widened), terrain.step_m / 4)
 
 
 def _under_volumes(snapshot: Snapshot) -> Voxels:

@@ -142,7 +142,9 @@ class Search:
         key = self._airspace.footprint(standing)
         if key not in self._routes:
             self._routes[key] = Routes(
-                self.trip, self._airspace, self._airspace.unavailable(standing)
+                self.trip,
+                self._airspace,
+                self._airspace.unavailable(standing) | self._airspace.impassable,
             )
         return self._routes[key]
 

@@ -41,10 +41,14 @@ def _ideal_trip(flight: Flight, grid: Grid) -> Trajectory:
         path = None
         for here, there in pairwise([Stop(flight.origin), *flight.via, Stop(flight.destination)]):
             start_s = path.end_s if path else flight.departure_s
-            leg = replace(flight, origin=here.point, destination=there.point, via=(), departure_s=start_s)
+            leg = replace(
+                flight, origin=here.point, destination=there.point, via=(), departure_s=start_s
+            )
             path = path.then(_ideal_trip(leg, grid)) if path else _ideal_trip(leg, grid)
             if there.dwell_s:
-                stay = Waypoint(there.point.lat, there.point.lng, there.point.alt_m, hold_s=there.dwell_s)
+                stay = Waypoint(
+                    there.point.lat, there.point.lng, there.point.alt_m, hold_s=there.dwell_s
+                )
                 path = path.then(fly_route([stay], flight.aircraft, path.end_s))
         assert path
         return path

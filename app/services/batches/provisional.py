@@ -36,7 +36,6 @@ class ProvisionalAirspace(AirspaceReader):
     ) -> None:
         super().__init__(grid, store, federation, locked, scopes or [])
         self.flights = {} if pencilled is None else pencilled
-        self._corridors: dict[Reservation, Corridors] = {}
 
     def without(self, ids: set[UUID]) -> "ProvisionalAirspace":
         kept = {key: intent for key, intent in self.flights.items() if key not in ids}
@@ -47,7 +46,7 @@ class ProvisionalAirspace(AirspaceReader):
         self.scopes.clear()
         others = [i.reservation for i in self.flights.values() if i.id != claimant.id]
         exact = [other for other in others if scope.corridors and other.holds == "corridor"]
-        corridors = Corridors.join(*map(self._corridor_of, exact)).within(scope)
+        corridors = Corridors.join(*(other.corridor for other in exact)).within(scope)
         stored = replace(stored, corridors=Corridors.join(stored.corridors, corridors))
         whole = (other for other in others if not scope.corridors or other.holds == "cells")
         voxels = Voxels.join(Voxels.of(), *(other.voxels for other in whole))
@@ -62,12 +61,6 @@ class ProvisionalAirspace(AirspaceReader):
         """The first conflict with each provisional flight."""
         others = (intent for intent in self.flights.values() if intent.id != own_id)
         return [conflict for other in others if (conflict := self._conflict(other, wanted))]
-
-    def _corridor_of(self, reservation: Reservation) -> Corridors:
-        """Kept, since every snapshot of a batch asks for those of all its flights."""
-        if reservation not in self._corridors:
-            self._corridors[reservation] = reservation.corridor
-        return self._corridors[reservation]
 
     def _reaches(self, volume: Volume, scope: Scope) -> bool:
         return (

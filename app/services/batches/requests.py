@@ -14,7 +14,11 @@ from app.services.settings import EnvironmentSettings
 class BatchRequest(Strict):
     strategy: Strategy = Strategy.JOINT
     all_or_nothing: Flag = Field(False, description="File no flight unless all can be filed.")
-    intents: list[IntentRequest] = Field(min_length=1, max_length=limits.MAX_BATCH_FLIGHTS, description="The flights, each written as it would be filed by itself.")
+    intents: list[IntentRequest] = Field(
+        min_length=1,
+        max_length=limits.MAX_BATCH_FLIGHTS,
+        description="The flights, each written as it would be filed by itself.",
+    )
 
     @model_validator(mode="after")
     def _fits_one_transaction(self) -> Self:

@@ -89,7 +89,9 @@ def test_a_zone_is_passed_at_its_own_outline(planner):
     wanted = trip(planner=planner, aircraft=replace(ROTORS, max_speed_mps=18))
     plan = planned(wanted, corridor_sky(volumes=[cylinder()], reach_m=3_000))
     passing = plan.trajectory.subdivided(10)
-    nearest_m = np.hypot(*LocalPlane(MIDWAY.lat, MIDWAY.lng).project(passing.lat, passing.lng).T).min()
+    nearest_m = np.hypot(
+        *LocalPlane(MIDWAY.lat, MIDWAY.lng).project(passing.lat, passing.lng).T
+    ).min()
     assert 930 < nearest_m < 960
 
 
@@ -142,7 +144,10 @@ def test_a_batchs_timetable_bars_the_offsets_at_which_two_options_meet():
     one, other, _, last_ms = clashes(table, np.arange(3, 6), np.arange(3))
     assert len(one) == 9
     for second, first, until_ms in zip(one - 3, other, last_ms, strict=True):
-        sky, path = corridor_sky(held(options[0][first].plan.trajectory)), options[1][second].plan.trajectory
+        sky, path = (
+            corridor_sky(held(options[0][first].plan.trajectory)),
+            options[1][second].plan.trajectory,
+        )
         assert sky.is_clear(path.shifted((until_ms + 1) / 1000), CORRIDOR)
         assert not sky.is_clear(path.shifted(until_ms / 1000 - 3), CORRIDOR)
 
@@ -153,7 +158,9 @@ def crowd(seed):
     for _ in range(7):
         pad = moved(MIDWAY, 90, 70 * rng.integers(3), 280)
         far = moved(pad, rng.uniform(0, 360), rng.uniform(300, 900))
-        tolerances = Tolerances.of(GRID, time_s=rng.uniform(2, 25), time_growth=rng.choice([0, 0.1]))
+        tolerances = Tolerances.of(
+            GRID, time_s=rng.uniform(2, 25), time_growth=rng.choice([0, 0.1])
+        )
         shapes = [((pad, far), ()), ((far, pad), ()), ((pad, pad), (Stop(far, 20),))]
         ends, via = shapes[rng.integers(3)]
         wanted = trip(

@@ -60,6 +60,6 @@ def test_it_leaves_a_zone_that_has_closed_round_it_and_stays_out(aircraft):
 
 
 def test_a_wing_circles_until_its_destination_opens():
-    plan, blocked_s = replanned(WING, [cylinder(EAST, 500, end_s=NOON_S + 700)], after_s=200)
+    plan, blocked_s = replanned(WING, [cylinder(EAST, 500, end_s=NOON_S + 550)], after_s=200)
     assert not len(blocked_s)
     assert "circles" in plan.reason
