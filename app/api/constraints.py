@@ -74,7 +74,9 @@ class ConstraintRequest(Strict):
 
 
 class WeeklyHours(BaseModel):
-    days: list[str] = Field(examples=[["SAT", "SUN"]])
+    days: list[str] = Field(
+        examples=[["SAT", "SUN"]], description="The days of the week, MON to SUN."
+    )
     start_s: float = Field(description="Seconds after that day's midnight UTC; may be negative.")
     end_s: float = Field(description="The same; may lie in a later day.")
 
@@ -92,15 +94,15 @@ class ZoneExtent(BaseModel):
 
 
 class Constraint(BaseModel):
-    id: UUID
-    version: int
-    name: str
-    restriction: Restriction
-    identifier: str | None
-    message: str | None
-    source: str | None
-    updated_at: datetime
-    volumes: list[ConstraintVolume]
+    id: UUID = Field(description="A request may cite it as its authorisation.")
+    version: int = Field(description="Counts its changes from 1; also the `ETag`.")
+    name: str = Field(description="What pilots see when a flight is refused.")
+    restriction: Restriction = Field(description="What it means for a flight that meets it.")
+    identifier: str | None = Field(description="Its publisher's code, which a request cites.")
+    message: str | None = Field(description="Free text for pilots.")
+    source: str | None = Field(description="The feed that it was imported from, if any.")
+    updated_at: datetime = Field(description="When it was made or last changed.")
+    volumes: list[ConstraintVolume] = Field(description="Its airspace, above the ellipsoid.")
     area: Area | None = Field(description="As it was entered, if the zone was made from one.")
     extent: ZoneExtent | None = Field(
         description="Its heights and times in all. Null on a server without the EGM96 grid."
@@ -109,17 +111,17 @@ class Constraint(BaseModel):
 
 class AffectedIntent(BaseModel):
     intent_id: UUID | None = Field(description="Only with the scope hexlane.read_all.")
-    conflict: schemas.Conflict
+    conflict: schemas.Conflict = Field(description="Where and when the zone meets the flight.")
 
 
 class ConstraintChange(Constraint):
-    affected: list[AffectedIntent]
+    affected: list[AffectedIntent] = Field(description="The flights that it now blocks.")
     warnings: list[str] = Field(description="What had to be assumed.")
 
 
 class ConstraintPage(BaseModel):
-    constraints: list[Constraint]
-    next_cursor: int | None
+    constraints: list[Constraint] = Field(description="The zones, newest first.")
+    next_cursor: int | None = Field(description="For the next page; null on the last.")
 
 
 class ZoneSource(BaseModel):

@@ -21,41 +21,43 @@ router = operator_router("/v1/constraints", "Constraints")
 
 class ZoneRead(BaseModel):
     id: UUID | None = Field(description="None if it is skipped, or a dry run would add it.")
-    version: int | None
-    name: str
-    identifier: str | None
-    restriction: Restriction | None
-    message: str | None
-    status: Outcome
-    volumes: int
+    version: int | None = Field(description="Counts its changes from 1.")
+    name: str = Field(description="From the file, or made from its place.")
+    identifier: str | None = Field(description="Its publisher's code, which a request cites.")
+    restriction: Restriction | None = Field(description="None if it is skipped.")
+    message: str | None = Field(description="Free text for pilots.")
+    status: Outcome = Field(description="What the import does with it.")
+    volumes: int = Field(description="How many volumes it has.")
     constraint_ids: list[UUID] = Field(
         description="`id`, and for a facility map's cell also the prohibition above its ceiling."
     )
 
 
 class ZoneRemoved(BaseModel):
-    id: UUID
-    name: str
-    identifier: str | None
+    id: UUID = Field(description="The id that it had.")
+    name: str = Field(description="Its name.")
+    identifier: str | None = Field(description="Its publisher's code.")
 
 
 class ImportCounts(BaseModel):
-    added: int
-    changed: int
-    unchanged: int
-    skipped: int
-    removed: int
+    added: int = Field(description="Zones that are new to the source.")
+    changed: int = Field(description="Zones that replace an earlier version.")
+    unchanged: int = Field(description="Zones that stay as they were.")
+    skipped: int = Field(description="Entries that are not put in force.")
+    removed: int = Field(description="Zones that are lifted.")
 
 
 class ImportResult(BaseModel):
-    source: str
-    format: ZoneFormat | None
-    dry_run: bool
-    counts: ImportCounts
-    zones: list[ZoneRead]
-    removed: list[ZoneRemoved]
-    affected: list[AffectedIntent]
-    warnings: list[str]
+    source: str = Field(description="The name that the zones are kept under.")
+    format: ZoneFormat | None = Field(description="What most of the entries were read as.")
+    dry_run: bool = Field(description="If true, nothing has changed.")
+    counts: ImportCounts = Field(description="How many zones had each outcome.")
+    zones: list[ZoneRead] = Field(description="Every entry, in file order.")
+    removed: list[ZoneRemoved] = Field(description="The zones that the file no longer has.")
+    affected: list[AffectedIntent] = Field(
+        description="The flights that new or changed zones block."
+    )
+    warnings: list[str] = Field(description="Each assumption, unread field and skipped entry.")
 
 
 async def _imports(core: Services) -> ZoneImports:

@@ -24,6 +24,11 @@ from app.store.database import AnyRow, Transaction
 from app.store.reservations import volumes
 from app.store.tables import constraints as table
 
+# Compressing long outlines is most of the cost of storing them, and LZ4 is the quicker method.
+_COMPRESS_QUICKLY = text("""
+    SELECT set_config(name, 'lz4', true) FROM pg_settings
+    WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)
+""")
 # A statement may have only so many parameters.
 _ZONES_AT_ONCE = 5_000
 
@@ -71,6 +76,7 @@ def save_packed(tx: Transaction, packed: Sequence[tuple[Constraint, volumes.Pack
     replaced = {name: query.excluded[name] for name in rows[0]}
     tx.execute(query.on_conflict_do_update(index_elements=["id"], set_=replaced), rows)
     volumes.release(tx, [constraint.id for constraint, _ in packed])
+    tx.execute(_COMPRESS_QUICKLY)
     volumes.hold_packed(tx, ((constraint.holder, parts) for constraint, parts in packed))
 
 

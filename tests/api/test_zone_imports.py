@@ -1,13 +1,17 @@
+import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 import pytest
 
 from app.airspace.zones import WEEKDAYS, Zone, ZoneVolume
+from app.formats.text import UnreadableFile
 from app.services.callers import Caller
 from app.services.requests import IntentRequest
 from app.services.zones import constraints as constraint_service
+from app.services.zones.processes import run_apart
 from app.store.flights import intents
 from tests.builders import EAST, MIDWAY, WEST, cylinder, moved
 from tests.geozones import (
@@ -236,3 +240,16 @@ def test_unread_fields_are_named_and_can_be_mapped(http):
     assert "not used: 'BOTTOM', 'TOP'" in warnings and what_if(http, straight()) == 409
     answer = expect(send(http, data, field=["lower_limit=BOTTOM", "upper_limit=TOP"]), 200)
     assert "not used" not in " ".join(answer["warnings"]) and what_if(http, straight()) == 200
+
+
+def test_a_file_that_is_read_in_shares_is_read_whole_and_in_order(http):
+    zones, padding = [far_zone(f"Z{n}", n) for n in range(5)], b" " * 4_000_000
+    answer = expect(send(http, ed269(*zones) + padding), 201)
+    assert [zone["identifier"] for zone in answer["zones"]] == [f"Z{n}" for n in range(5)]
+    broken = ed269(*zones, ed269_zone("BAD", ed269_volume(polygon([[1, 2]]))))
+    assert "Zone 6 ('Zone BAD')" in expect(send(http, broken + padding), 422)["detail"]
+
+
+def test_a_reader_that_dies_is_reported_at_once(planners):
+    with pytest.raises(UnreadableFile, match="reader stopped"):
+        run_apart([partial(os._exit, 1)])

@@ -28,12 +28,18 @@ def read_feed(
 
 
 def read_zones(
-    documents: Sequence[Document], defaults: Defaults, skip_unreadable: bool, fields: Sequence[str]
+    documents: Sequence[Document],
+    defaults: Defaults,
+    skip_unreadable: bool,
+    fields: Sequence[str],
+    share: tuple[int, int] = (0, 1),
 ) -> Iterator[PublishedZone]:
+    """`share` is which of so many equal parts of the entries to read, counted from 0."""
     mapping, shapes_in = read_mapping(fields, MEANINGS), cache(Shapes)
     entries = [(written, document) for document in documents for written in document.entries]
     _check_mapped(mapping, [written for written, _ in entries])
-    for number, (written, document) in enumerate(entries, 1):
+    first, last = (len(entries) * index // share[1] for index in (share[0], share[0] + 1))
+    for number, (written, document) in enumerate(entries[first:last], first + 1):
         zone, shapes = PublishedZone(document.format, None, None), shapes_in(document.crs)
         try:
             entry = Entry(written, shapes, defaults, document.format, mapping)

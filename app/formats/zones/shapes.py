@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from app.airspace.arrays import Floats
+from app.airspace.dense_polygons import DensePolygon
 from app.airspace.geodesy import EARTH_RADIUS_M, LocalPlane, latlng_to_vectors
 from app.airspace.volumes import Circle, Outline, Polygon, Ring
 from app.formats.crs import transformer_from
@@ -19,6 +20,7 @@ MAX_ZONE_WIDTH_M = 2_000_000
 MAX_POLYGON_VERTICES = 250_000
 # An edge this long lies within 20 cm of the great circle between its ends.
 _LONGEST_EDGE_DEG = 0.02
+_LONGEST_PLAIN_EDGE_DEG = 5
 # About 10 cm: closes the places where a ring touches itself or a hole.
 _SEAL_DEG = 1e-6
 # Mending a ring takes time with the square of this: its length over its extent.
@@ -95,13 +97,15 @@ class Shapes:
             raise ValueError("a position must be [longitude, latitude]") from None
         if self._to_wgs84:
             xy = np.column_stack(self._to_wgs84.transform(*xy.T.tolist()))
-        if not (usable := (np.abs(xy) <= (360, 90)).all(axis=1)).all():
-            wrong = quoted(written[int(usable.argmin())])
+        if not (usable := np.abs(xy) <= (360, 90)).all():
+            wrong = quoted(written[int(usable.all(axis=1).argmin())])
             raise ValueError(f"{wrong} is not [longitude, latitude] in degrees")
         return xy
 
 
 def _outlines(written: list[Floats], notes: list[str]) -> list[Polygon]:
+    if plain := _plain(list(map(_closed, written))):
+        return [plain]
     rings = [_unwrapped(_closed(ring)) for ring in written]
     if any(abs(ring[-1, 0] - ring[0, 0]) > 180 for ring in rings):
         # A ring round a pole has no straight edges in these coordinates.
@@ -116,6 +120,18 @@ def _outlines(written: list[Floats], notes: list[str]) -> list[Polygon]:
     _check_length(shape)
     parts = [shape] if shape.is_valid else _mended(shape, notes)
     return [_outline(part, notes) for part in parts]
+
+
+def _plain(rings: list[Floats]) -> Polygon | None:
+    """Most polygons need no mending and cross no antimeridian, and this reads them quickly."""
+    edges_deg = np.concatenate([np.hypot(*np.diff(ring, axis=0).T) for ring in rings])
+    vertices = len(edges_deg) + edges_deg.sum() / _LONGEST_EDGE_DEG
+    if vertices > MAX_POLYGON_VERTICES or edges_deg.max() > _LONGEST_PLAIN_EDGE_DEG:
+        return None
+    if edges_deg.max() > _LONGEST_EDGE_DEG:
+        lines = (shapely.LineString(ring).segmentize(_LONGEST_EDGE_DEG) for ring in rings)
+        rings = list(map(shapely.get_coordinates, lines))
+    return DensePolygon.of(rings)
 
 
 def _check_length(shape: shapely.Geometry) -> None:

@@ -8,13 +8,13 @@ from uuid import UUID, uuid4
 from app.airspace.conflicts import Conflict, HolderKind
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.volumes import Volume
-from app.airspace.zones import Zone
+from app.airspace.zones import Restriction, Zone
 from app.services.admission import reserving
 from app.services.callers import Caller, Permission
 from app.services.errors import NotFound, Outdated
 from app.store import zones
 from app.store.database import Store, Transaction
-from app.store.flights import intents
+from app.store.flights import claimants
 from app.store.history import events
 from app.store.history.events import Event, EventKind
 from app.store.reservations import locks, overlaps, volumes, voxels
@@ -178,11 +178,12 @@ def _meetings(tx: Transaction, grid: Grid, near: Collection[Neighbour], now_s: f
 
 def _by_fate(tx: Transaction, met: Affected) -> tuple[Affected, Affected]:
     """Those that are blocked, and those that are let through."""
-    claimants = {i.id: i.claimant for i in intents.get_many(tx, list({key for key, _ in met}))}
+    may_cite = any(c.holder.restriction is Restriction.AUTHORISATION_REQUIRED for _, c in met)
+    flights = claimants.of(tx, {key for key, _ in met}, authorisations=may_cite)
     blocked: Affected = []
     advised: Affected = []
     for intent_id, conflict in met:
-        if claimant := claimants.get(intent_id):
+        if claimant := flights.get(intent_id):
             fate = blocked if claimant.is_blocked_by(conflict.holder) else advised
             fate.append((intent_id, conflict))
     return blocked, advised

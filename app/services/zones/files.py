@@ -1,40 +1,30 @@
-"""Turns a geozone file into rows that are ready to store: all of an import's heavy work."""
+"""Turns a geozone file into rows that are ready to store, and the warnings about them."""
 
-import gc
-import multiprocessing
 import os
-import signal
-import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
 from app.airspace.altitudes import FOOT_M, AltitudeReference
-from app.airspace.volumes import Volume
-from app.airspace.zones import Restriction, Zone, ZoneVolume
-from app.formats.text import UnreadableFile, quoted
+from app.airspace.zones import Restriction, Zone
+from app.formats.text import quoted
 from app.formats.volume4d import Name
-from app.formats.zones.documents import is_packed, open_file
-from app.formats.zones.feed import read_zones
-from app.formats.zones.published import Defaults, PublishedZone, Rule, ZoneFormat
+from app.formats.zones.documents import is_packed
+from app.formats.zones.published import Defaults, ZoneFormat
 from app.formats.zones.publishers import MEANINGS
 from app.services.elevation.datum import Datum
-from app.services.errors import Throttled, TooLarge
-from app.services.planning.pool import when_parent_dies
-from app.services.zones.limits import ZoneLimits
+from app.services.zones.packing import Share, Task, check_size, read_share, read_share_apart
+from app.services.zones.processes import run_apart
 from app.store.reservations import volumes
 
-MAX_FEED_VERTICES = 3_000_000
-MAX_FEED_VOLUMES = 200_000
-# A larger file is read in a process of its own, since Python runs one thread at a time.
-_LARGEST_IN_THREAD_BYTES = 100_000
-_TIME_LIMIT_S = 300
+_LARGEST_IN_THREAD_BYTES, _LARGEST_IN_ONE_PROCESS_BYTES = 100_000, 4_000_000
+# Each process parses the whole file, so more of them would only cost memory.
+_MOST_PROCESSES = 2
 _NAMED_ZONES, _MOST_WARNINGS = 3, 100
-_one_large_file = threading.Lock()
 
 
 class ImportOptions(BaseModel, extra="forbid", frozen=True):
@@ -100,54 +90,35 @@ class ZoneFile:
 
 def read_zone_file(data: bytes, options: ImportOptions, datum: Datum, now_s: float) -> ZoneFile:
     """Raises UnreadableFile or a Refusal."""
+    choices = options.defaults, options.skip_unreadable, options.field, options.ground_elevation_m
+    task = Task(data, *choices, now_s)
     if len(data) <= _LARGEST_IN_THREAD_BYTES and not is_packed(data):
-        return _read(data, options, datum, now_s)
-    if not _one_large_file.acquire(timeout=30):
-        raise Throttled("import_in_progress", "Another large file is being read.")
-    try:
-        with multiprocessing.get_context("spawn").Pool(1, _become_reader) as pool:
-            job = pool.apply_async(_read_apart, (data, options, datum.paths, now_s))
-            return job.get(_TIME_LIMIT_S)
-    except multiprocessing.TimeoutError:
-        detail = f"The file was not read within {_TIME_LIMIT_S} s: split it into several sources."
-        raise TooLarge("too_large", detail) from None
-    finally:
-        _one_large_file.release()
+        return _joined([read_share(task, datum)])
+    is_large = len(data) > _LARGEST_IN_ONE_PROCESS_BYTES
+    count = min(os.cpu_count() or 1, _MOST_PROCESSES) if is_large else 1
+    tasks = [replace(task, share=(index, count)) for index in range(count)]
+    return _joined(
+        run_apart([partial(read_share_apart, t, datum.paths, datum.geoid) for t in tasks])
+    )
 
 
-def _become_reader() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    when_parent_dies(lambda: os._exit(1))
-
-
-def _read_apart(
-    data: bytes, options: ImportOptions, paths: tuple[Path | None, Path | None], now_s: float
-) -> ZoneFile:
-    # The process is short-lived, and the collector would walk millions of coordinates many times.
-    gc.disable()
-    return _read(data, options, Datum(*paths), now_s)
-
-
-def _read(data: bytes, options: ImportOptions, datum: Datum, now_s: float) -> ZoneFile:
-    file, packer = ZoneFile(), _Packer(ZoneLimits(datum, options.ground_elevation_m))
+def _joined(shares: list[Share]) -> ZoneFile:
+    check_size(sum(share.volumes for share in shares), sum(share.vertices for share in shares))
+    file = ZoneFile(warnings=shares[0].warnings, is_partial=shares[0].is_partial)
     formats: Counter[ZoneFormat] = Counter()
     noted: dict[str, list[str]] = defaultdict(list)
     skipped: dict[str, list[str]] = defaultdict(list)
     unread: dict[str, list[str]] = defaultdict(list)
-    documents = open_file(data, file.warnings)
-    file.is_partial = any(document.missing for document in documents)
-    for zone in read_zones(documents, options.defaults, options.skip_unreadable, options.field):
+    for zone, parts in (read for share in shares for read in share.zones):
         name = str(zone.name)
-        parts = [packer.pack(zone, rule) for rule in zone.rules]
-        file.zones.append(FileZone(name, zone.identifier, parts))
+        packed = [PackedZone(header, volumes.Packed(*rows)) for header, rows in parts]
+        file.zones.append(FileZone(name, zone.identifier, packed))
         formats[zone.format] += 1
         for field_name in zone.unread:
             unread[field_name].append(name)
         if zone.skipped:
             skipped[f"Not imported. {zone.skipped}"].append(name)
             continue
-        if all(period.end_s < now_s for rule in zone.rules for period in rule.periods):
-            zone.notes.append("It has ended, and restricts nothing now.")
         for note in dict.fromkeys(zone.notes):
             noted[note].append(name)
     file.format = max(formats, key=formats.__getitem__, default=None)
@@ -174,33 +145,3 @@ def _listed(names: list[str]) -> str:
     shown = list(dict.fromkeys(names))[:_NAMED_ZONES]
     more = len(names) - len(shown)
     return ", ".join(map(quoted, shown)) + (f" and {more} more" if more else "")
-
-
-class _Packer:
-    """Counts as it goes, because each period repeats every layer of its zone."""
-
-    def __init__(self, limits: ZoneLimits) -> None:
-        self._limits, self._volumes, self._vertices = limits, 0, 0
-
-    def pack(self, zone: PublishedZone, rule: Rule) -> PackedZone:
-        parts = []
-        for layer in rule.layers:
-            limits_m = self._limits.of(layer, zone.notes)
-            for period in rule.periods:
-                volume = Volume(layer.outline, *limits_m, period.start_s, period.end_s)
-                self._count(volume)
-                parts.append(ZoneVolume(volume, period.schedule))
-        header = Zone(str(zone.name), (), rule.restriction, zone.identifier, zone.message)
-        return PackedZone(header, volumes.pack(parts))
-
-    def _count(self, volume: Volume) -> None:
-        outline = volume.outline
-        self._volumes += 1
-        polygon = outline.polygon()
-        self._vertices += sum(map(len, (polygon.ring, *polygon.holes)))
-        if self._volumes > MAX_FEED_VOLUMES or self._vertices > MAX_FEED_VERTICES:
-            raise UnreadableFile(
-                "too_large",
-                f"The file makes more than {MAX_FEED_VOLUMES} volumes or {MAX_FEED_VERTICES} "
-                "vertices: split it into several sources.",
-            )
