@@ -60,8 +60,7 @@ _ROUTERS = (
 # Enough to keep the planners busy while other requests read and commit.
 _TURNS_PER_PLANNER = 3
 _THREAD_TURN_S = 0.0005
-# One flight's answer is usually smaller, and is sent sooner as it is.
-_LEAST_COMPRESSED_BYTES = 100_000
+_LEAST_COMPRESSED_BYTES = 1_000
 
 
 class _Api(FastAPI):

@@ -155,7 +155,7 @@ def test_a_flight_that_has_strayed_into_a_zone_is_led_out(core):
 def test_an_own_route_and_the_battery_used_outlast_two_replans(core):
     points = [WEST, moved(WEST, 90, 300), moved(EAST, 270, 600), EAST]
     fields = {key: trip()[key] for key in ("departure_time", "cruise_speed_mps")}
-    body = fields | {"route": list(map(position, points)), "max_flight_time_s": 520}
+    body = fields | {"route": list(map(position, points)), "max_flight_time_s": 460}
     intent = core.filing.file(IntentRequest.model_validate(body), ME)
     fly(core, intent, 30)
     zone = close(core, radius_m=400)
