@@ -17,7 +17,8 @@ def test_empty_airspace_gives_a_straight_line_that_then_blocks_others(http, plac
     request = trip(moved(place, 250, 1500), moved(place, 70, 1500))
     intent = file(http, request)
     assert (intent["state"], intent["planner"]) == ("Accepted", "cp-sat")
-    assert intent["metrics"]["duration_s"] == pytest.approx(200, rel=0.01)
+    # 3 km at 15 m/s, and 3.4 s lost in starting and stopping.
+    assert intent["metrics"]["duration_s"] == pytest.approx(203.4, rel=0.01)
     assert intent["metrics"]["energy_wh"] > 0
     assert expect(http.get(f"{INTENTS}/{intent['id']}"), 200) == intent
     assert file(http, request, 409)["conflicts"][0]["id"] == intent["id"]
