@@ -7,12 +7,13 @@ pairs that may meet, and the exact test stops at the first that does.
 import numpy as np
 
 from app.airspace.arrays import Bools, Ints
-from app.airspace.outlines import may_meet, share_a_point
+from app.airspace.outlines import may_meet, may_touch, share_a_point
 from app.airspace.prisms import WIDEST_GROUP, Prisms, angles
 
-_PAIRS_AT_ONCE = 100_000
+_FEW_PAIRS, _PAIRS_AT_ONCE = 10_000, 100_000
 # Each round of exact tests takes this many times as many pairs from each group as the last.
 _GROWTH = 8
+_FEW_TESTS = 50
 
 
 def first_pair(wanted: Prisms, held: Prisms) -> tuple[int, int] | None:
@@ -33,13 +34,19 @@ def pairs(wanted: Prisms, held: Prisms, holder: Ints, each: bool = False) -> tup
     parts = [(np.arange(len(wanted)), np.arange(len(held)))] if len(wanted) else []
     while parts:
         i, j = parts.pop()
-        j = _near(wanted, i, held, j[~settled[holder[j]]])
-        if not len(j):
-            continue
-        if len(i) > 1 and (len(i) * len(j) > _PAIRS_AT_ONCE or wanted.cap(i)[1] > WIDEST_GROUP):
+        j = j[~settled[holder[j]]]
+        if len(i) * len(j) > _FEW_PAIRS:
+            j = _near(wanted, i, held, j)
+        if len(i) > 1 and len(i) * len(j) > _PAIRS_AT_ONCE:
             parts += [(half, j) for half in reversed(wanted.halves(i))]
             continue
-        i, j = _candidates(wanted, i, held, j)
+        ours, theirs = _candidates(wanted, i, held, j)
+        if not len(ours):
+            continue
+        if np.ptp(wanted.outlines.spheres[wanted.outline[ours], :3], axis=0).max() > WIDEST_GROUP:
+            parts += [(half, j) for half in reversed(wanted.halves(i))]
+            continue
+        i, j = ours, theirs
         group = holder[j] * len(wanted) + i if each else holder[j]
         found.append(_first_of_each(wanted, i, held, j, group))
         settled[holder[found[-1][1]]] = not each
@@ -64,6 +71,11 @@ def _candidates(wanted: Prisms, i: Ints, held: Prisms, j: Ints) -> tuple[Ints, I
     near: Bools = (theirs[0] <= ours[1]) & (ours[0] <= theirs[1])
     near &= (theirs[2] <= ours[3]) & (ours[2] <= theirs[3])
     if near.any():
+        near &= may_touch(
+            held.outlines.spheres[held.outline[j]], wanted.outlines.spheres[wanted.outline[i]]
+        )
+    # Boxes take longer to make than a few exact tests.
+    if np.count_nonzero(near) > _FEW_TESTS:
         boxes = wanted.outlines.boxes.take(wanted.outline[i])
         near &= may_meet(held.outlines.boxes.take(held.outline[j]), boxes)
     row, column = np.nonzero(near)

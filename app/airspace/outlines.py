@@ -93,6 +93,20 @@ class Outlines:
         return self.first_vertex[self.first_ring]
 
     @cached_property
+    def spheres(self) -> Floats:
+        """A ball round each outline, in radii of the Earth: its centre, then its radius."""
+        counts, starts = np.diff(self.starts), self.starts[:-1]
+        centre = np.add.reduceat(self.vectors, starts) / counts[:, None]
+        apart = self.vectors - np.repeat(centre, counts, axis=0)
+        reach = np.sqrt(np.maximum.reduceat(_dot(apart, apart), starts))
+        # The surface between the vertices rises above the ball that just contains them.
+        return np.column_stack([centre, reach + reach**2 + self._pad])
+
+    @property
+    def _pad(self) -> Floats:
+        return self.radius_m * (SPHERE_ALLOWANCE / EARTH_RADIUS_M) + _SLACK
+
+    @cached_property
     def boxes(self) -> Boxes:
         """Each rectangle lies along the line between two vertices that are far apart."""
         vectors, starts = self.vectors, self.starts[:-1]
@@ -112,7 +126,7 @@ class Outlines:
         height = _dot(vectors, centre[owner])
         x, y = (np.abs(_dot(vectors, axis[owner])) / height for axis in (along, across))
         length, width, reach = (np.maximum.reduceat(v, starts) for v in (x, y, np.hypot(x, y)))
-        pad = self.radius_m * (SPHERE_ALLOWANCE / EARTH_RADIUS_M) + _SLACK
+        pad = self._pad
         return Boxes(centre, along, across, length, width, pad, np.arctan(reach) + pad)
 
     def polygons(self, which: Ints, plane: LocalPlane) -> NDArray[np.object_]:
@@ -139,13 +153,16 @@ class Outlines:
         return places_m
 
 
+def may_touch(ours: Floats, theirs: Floats) -> Bools:
+    """For each of our spheres and each of theirs, False if they are apart."""
+    apart = sum(np.subtract.outer(ours[:, axis], theirs[:, axis]) ** 2 for axis in range(3))
+    touching: Bools = apart <= np.add.outer(ours[:, 3], theirs[:, 3]) ** 2
+    return touching
+
+
 def may_meet(ours: Boxes, theirs: Boxes) -> Bools:
-    """For each of ours and each of theirs, False if they are clearly apart."""
-    nearness = ours.centre @ theirs.centre.T
-    # The cosine of the sum of their radii, less what rounding can take from either side.
-    least = np.outer(np.cos(ours.radius), np.cos(theirs.radius))
-    least -= np.outer(np.sin(ours.radius), np.sin(theirs.radius)) + 4e-15
-    return (nearness >= least) & ~_beside(ours, theirs) & ~_beside(theirs, ours).T
+    """For each of our boxes and each of theirs, False if one lies clearly beside the other."""
+    return ~_beside(ours, theirs) & ~_beside(theirs, ours).T
 
 
 def share_a_point(ours: Outlines, i: Ints, theirs: Outlines, j: Ints) -> Bools:
@@ -184,7 +201,7 @@ def _circles_meet(ours: Outlines, i: Ints, theirs: Outlines, j: Ints) -> Bools:
 
 
 def _polygons_meet(ours: Outlines, i: Ints, theirs: Outlines, j: Ints) -> Bools:
-    plane = LocalPlane(*map(float, vectors_to_latlng(ours.boxes.centre[i[0]])))
+    plane = LocalPlane(*map(float, vectors_to_latlng(ours.spheres[i[0], :3])))
     a, b = ours.polygons(i, plane), theirs.polygons(j, plane)
     # The one with more vertices gets the index of its edges.
     larger = np.diff(ours.starts)[i] >= np.diff(theirs.starts)[j]

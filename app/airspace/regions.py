@@ -1,7 +1,7 @@
 """Coarse H3 cells that group the grid's cells, for locking them and for reading them by range."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from app.airspace.arrays import Ints
+from app.airspace.arrays import Floats, Ints
 from app.airspace.geodesy import (
     EARTH_RADIUS_M,
     SPHERE_ALLOWANCE,
@@ -97,6 +97,26 @@ def regions_along(scope: Scope, resolution: int, most: float = math.inf) -> set[
             if len(found) > most:
                 return None
     return found
+
+
+def cell_masks(scope: Scope, regions: Sequence[int], reach_m: float) -> Ints:
+    """For each smallest region, a bit for each of its cells with a centre this near the path.
+
+    A cell's bit is the number that the last two digits of its index make.
+    """
+    bits, vectors = map(np.concatenate, zip(*map(_cells_of, regions), strict=True))
+    near = scope.distances_m(scope.plane.project_vectors(vectors)) <= reach_m
+    # Each region's first cell is its middle one, whose digits are zero.
+    masks: Ints = np.add.reduceat(bits * near, np.flatnonzero(bits == 1))
+    return masks
+
+
+@lru_cache(2_000)
+def _cells_of(region: int) -> tuple[Ints, Floats]:
+    resolution = h3.get_resolution(region) + REGION_LEVELS
+    cells = sorted(h3.cell_to_children(region, resolution))
+    digits = np.array(cells) >> 3 * (15 - resolution) & 63
+    return 1 << digits, np.array([vector_of(*h3.cell_to_latlng(cell)) for cell in cells])
 
 
 def _samples(path: tuple[Point, ...], gap_m: float) -> Iterator[Point]:

@@ -9,6 +9,7 @@ from fastapi import Query, Request, Response
 from pydantic import BaseModel, Field
 
 from app.airspace.instants import DAY_S
+from app.api.event_schemas import Event as Event
 from app.api.routing import Cursor, Json, Limit, Services, Who, operator_router, problems
 from app.api.search_filters import Filters
 from app.formats.volume4d import Instant, Name
@@ -16,7 +17,6 @@ from app.services.callers import Permission
 from app.services.queries import decisions
 from app.services.queries.occupancy import occupancy
 from app.services.queries.reservations import Reservations, Shape
-from app.store.history.events import EventKind
 from app.store.history.totals import Period
 
 router = operator_router("/v1", "Queries")
@@ -40,62 +40,58 @@ class OccupancyFilters(Filters):
 
 
 class Feature(BaseModel):
-    type: Literal["Feature"]
-    geometry: dict[str, Any]
-    properties: dict[str, Any]
+    type: Literal["Feature"] = Field(description="As GeoJSON requires.")
+    geometry: dict[str, Any] = Field(description="A GeoJSON line or area, longitude first.")
+    properties: dict[str, Any] = Field(description="Whose it is, and its altitudes and times.")
 
 
 class Link(BaseModel):
-    rel: Literal["next"]
-    type: str
-    href: str
+    rel: Literal["next"] = Field(description="What it leads to.")
+    type: str = Field(description="The media type there.")
+    href: str = Field(description="The address.")
 
 
 class FeatureCollection(BaseModel):
-    type: Literal["FeatureCollection"]
-    features: list[Feature]
+    type: Literal["FeatureCollection"] = Field(description="As GeoJSON requires.")
+    features: list[Feature] = Field(description="What was found.")
 
 
 class FeaturePage(FeatureCollection):
-    next_cursor: int | None
-    links: list[Link]
-
-
-class Event(BaseModel):
-    kind: EventKind
-    at: datetime
-    subject_id: UUID | None = Field(description="The flight or the zone.")
-    operator: str | None
-    detail: dict[str, Any]
+    next_cursor: int | None = Field(
+        description="Pass it as `cursor` for more; null on the last page."
+    )
+    links: list[Link] = Field(description="The next page, if there is one.")
 
 
 class EventPage(BaseModel):
-    events: list[Event]
-    next_cursor: int | None
+    events: list[Event] = Field(description="This page's events.")
+    next_cursor: int | None = Field(
+        description="Pass it as `cursor` for more; null on the last page."
+    )
 
 
 class Figures(BaseModel):
-    start: datetime
-    end: datetime
-    accepted: int
-    rejected: int
+    start: datetime = Field(description="The period's first instant.")
+    end: datetime = Field(description="The first instant after it.")
+    accepted: int = Field(description="How many new flights were accepted.")
+    rejected: int = Field(description="How many requests were refused.")
     acceptance: float | None = Field(description="The accepted share of all decisions.")
     reasons: dict[str, int] = Field(description="Refusals by their problem's code.")
     blocked_by: dict[str, int] = Field(description="Refusals by the kind of holder first met.")
-    delay_mean_s: float | None
-    delay_median_s: float | None
-    delay_p95_s: float | None
-    delay_max_s: float | None
+    delay_mean_s: float | None = Field(description="The accepted flights' mean delay.")
+    delay_median_s: float | None = Field(description="Their median delay.")
+    delay_p95_s: float | None = Field(description="The delay that 95% of them are within.")
+    delay_max_s: float | None = Field(description="Their longest delay.")
 
 
 class Statistics(BaseModel):
-    total: Figures
-    intervals: list[Figures]
+    total: Figures = Field(description="The whole period.")
+    intervals: list[Figures] = Field(description="Each interval, oldest first.")
 
 
 class Identity(BaseModel):
-    operator: str
-    scopes: list[Permission]
+    operator: str = Field(description="The name that the caller's flights are filed under.")
+    scopes: list[Permission] = Field(description="What the caller may do.")
     time_s: float = Field(description="The server's clock, in POSIX seconds.")
 
 

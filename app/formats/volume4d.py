@@ -50,40 +50,44 @@ class Strict(BaseModel):
 
 
 class LatLngPoint(Strict):
-    lat: Latitude
-    lng: Longitude
+    lat: Latitude = Field(description="Degrees north.")
+    lng: Longitude = Field(description="Degrees east.")
 
 
 class Radius(Strict):
-    value: Annotated[Number, Field(gt=0)]
-    units: Literal["M"]
+    value: Annotated[Number, Field(gt=0)] = Field(description="The radius along the ground.")
+    units: Literal["M"] = Field(description="Always metres.")
 
 
 class OutlineCircle(Strict):
-    center: LatLngPoint
-    radius: Radius
+    center: LatLngPoint = Field(description="The middle of the circle.")
+    radius: Radius = Field(description="How far it reaches.")
 
 
 class OutlinePolygon(Strict):
-    vertices: list[LatLngPoint] = Field(min_length=3, max_length=MAX_VERTICES)
+    vertices: list[LatLngPoint] = Field(
+        min_length=3,
+        max_length=MAX_VERTICES,
+        description="Its corners in order, joined by great circles.",
+    )
 
 
 class Altitude(Strict):
-    value: Annotated[Number, Field(ge=-8000, le=HIGHEST_M)]
-    reference: Literal["W84"]
-    units: Literal["M"]
+    value: Annotated[Number, Field(ge=-8000, le=HIGHEST_M)] = Field(description="The height.")
+    reference: Literal["W84"] = Field(description="Always the WGS84 ellipsoid.")
+    units: Literal["M"] = Field(description="Always metres.")
 
 
 class Time(Strict):
-    value: Instant
-    format: Literal["RFC3339"]
+    value: Instant = Field(description="A date and time with its offset.")
+    format: Literal["RFC3339"] = Field(description="Always RFC 3339.")
 
 
 class Volume3D(Strict):
-    outline_circle: OutlineCircle | None = None
-    outline_polygon: OutlinePolygon | None = None
-    altitude_lower: Altitude
-    altitude_upper: Altitude
+    outline_circle: OutlineCircle | None = Field(None, description="Give this or a polygon.")
+    outline_polygon: OutlinePolygon | None = Field(None, description="Give this or a circle.")
+    altitude_lower: Altitude = Field(description="The floor, which belongs to the volume.")
+    altitude_upper: Altitude = Field(description="The ceiling, which belongs to the volume.")
 
     def to_outline(self) -> Outline:
         circle, polygon = self.outline_circle, self.outline_polygon
@@ -97,9 +101,9 @@ class Volume3D(Strict):
 class Volume4D(Strict):
     """An outline, altitudes in metres above the WGS84 ellipsoid, and a time range."""
 
-    volume: Volume3D
-    time_start: Time
-    time_end: Time
+    volume: Volume3D = Field(description="Its outline and altitudes.")
+    time_start: Time = Field(description="Its first instant.")
+    time_end: Time = Field(description="Its last instant.")
     _converted: Volume = PrivateAttr()
 
     @model_validator(mode="after")

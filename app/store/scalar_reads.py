@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import TextClause, text
+from psycopg.pq import Format
+from sqlalchemy import Engine, TextClause, event, text
+from sqlalchemy.engine.default import DefaultExecutionContext
 
 from app.store.database import Transaction
 
@@ -33,4 +35,12 @@ def read_both(tx: Transaction, first: ScalarRead[A], second: ScalarRead[B]) -> t
 
 @cache
 def _select(*queries: str) -> TextClause:
-    return text("SELECT " + ", ".join(f"({query})" for query in queries))
+    select = text("SELECT " + ", ".join(f"({query})" for query in queries))
+    return select.execution_options(binary_results=True)
+
+
+@event.listens_for(Engine, "do_execute")
+def _ask_for_binary(cursor: Any, _: str, __: Any, context: DefaultExecutionContext) -> None:
+    """As text, bytes go twice as long, and take as long to convert as to find."""
+    if context.execution_options.get("binary_results"):
+        cursor.format = Format.BINARY

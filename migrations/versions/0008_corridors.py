@@ -19,13 +19,15 @@ _ALL_VOXELS = """
     (SELECT * FROM voxels WHERE exclusive UNION ALL SELECT * FROM voxels WHERE NOT exclusive)
         AS voxels
 """
+# A mask has a bit for each cell of a region, numbered by the last two digits of its H3 index.
 _IN_RANGES = f"""
-    unnest(firsts, lasts) AS span(first, last), LATERAL (
+    unnest(firsts, lasts, masks) AS span(first, last, mask), LATERAL (
         SELECT * FROM {_ALL_VOXELS}
         WHERE region_of(cell) BETWEEN region_of(span.first) AND region_of(span.last)
           AND period && during OFFSET 0
     ) AS held
-    WHERE layer BETWEEN lowest AND highest AND intent_id <> own_id
+    WHERE (mask >> CAST((cell >> CAST(45 - 3 * ((cell >> 52) & 15) AS int)) & 63 AS int)) & 1 = 1
+      AND layer BETWEEN lowest AND highest AND intent_id <> own_id
 """
 _PACKED = """
     int8send(cell) || int4send(layer)
@@ -73,8 +75,8 @@ def _create_tables() -> None:
             exclusive boolean NOT NULL,
             volumes bytea NOT NULL,
             PRIMARY KEY (intent_id, version)
-        );
-        -- Not compressed, so that a run of volumes is read without the rest.
+        ) WITH (toast_tuple_target = 8160);
+        -- In the row where it fits, and never compressed, so that a run is read without the rest.
         ALTER TABLE corridors ALTER volumes SET STORAGE EXTERNAL;
 
         -- The run of the corridor's volumes that may touch the voxel. Null for a whole cell.
@@ -105,8 +107,9 @@ def _create_reads() -> None:
         -- The length of the whole cells, then those, then the corridors' volumes. Without
         -- `exactly`, a corridor's voxels count as whole cells.
         CREATE FUNCTION packed_traffic(
-            firsts bigint[], lasts bigint[], lowest int, highest int, during tstzrange,
-            own_id uuid, least_priority int, spare_airborne boolean, exactly boolean
+            firsts bigint[], lasts bigint[], masks bigint[], lowest int, highest int,
+            during tstzrange, own_id uuid, least_priority int, spare_airborne boolean,
+            exactly boolean
         ) RETURNS bytea LANGUAGE plpgsql STABLE {_PLANNED_ONCE} AS $$ BEGIN RETURN (
             SELECT int4send(length(cells)) || cells || runs FROM (
                 SELECT coalesce(string_agg(cells, ''), '') AS cells,
@@ -125,8 +128,8 @@ def _create_reads() -> None:
 
         -- Who has voxels here, or which of `among` has any in these layers at these times.
         CREATE FUNCTION holders_near(
-            firsts bigint[], lasts bigint[], lowest int, highest int, during tstzrange,
-            own_id uuid, among uuid[]
+            firsts bigint[], lasts bigint[], masks bigint[], lowest int, highest int,
+            during tstzrange, own_id uuid, among uuid[]
         ) RETURNS TABLE (
             holder_id uuid, held_version int, held_priority int, run_first int, run_last int,
             cells bytea
@@ -140,6 +143,15 @@ def _create_reads() -> None:
                 GROUP BY 1, 2, 3;
             END IF;
         END $$;
+
+        CREATE FUNCTION volumes_within(
+            path geography, reach_m float8, from_m float8, to_m float8, during tstzrange
+        ) RETURNS json LANGUAGE plpgsql STABLE {_PLANNED_ONCE} AS $$ BEGIN RETURN (
+            SELECT json_agg(json_build_array(holder_kind, holder_id, priority, restriction, name,
+                                             identifier, off_nominal, document))
+            FROM volumes WHERE ST_DWithin(envelope, path, reach_m, false) AND period && during
+              AND lower_m <= to_m AND from_m <= upper_m
+        ); END $$;
 
         -- Each other flight that shares one of these voxels. With `exactly`, one that holds a
         -- corridor comes with its volumes there. Any other comes with each voxel that is shared.
@@ -166,10 +178,6 @@ def _refuse_double_bookings() -> None:
         SELECT cell, layer, period, int4range(first_volume, last_volume, '[]') AS place FROM added
         WHERE intent_id = own_id AND version = own.version
     """
-    volumes_of = """
-        SELECT *, CAST(ST_MakePolygon(ST_FlipCoordinates(ring)) AS geography) AS box
-        FROM corridor_bounds({0}), corridor_ring({0}, place) AS ring
-    """
     op.execute(f"""
         -- PostGIS reads the doubles, as WKB: the bounds as a point, and the corners as a ring.
         CREATE FUNCTION corridor_bounds(volumes bytea)
@@ -189,6 +197,14 @@ def _refuse_double_bookings() -> None:
                 || substring(volumes FROM 160 * place + 33 FOR 128)
                 || substring(volumes FROM 160 * place + 33 FOR 16))
         $$;
+        -- Boxes in degrees. An edge bulges in latitude by less than the square of its span in
+        -- longitude, over 400. A ring round a pole or across 180 degrees may meet anything.
+        CREATE FUNCTION rings_may_meet(one geometry, other geometry) RETURNS boolean
+        LANGUAGE sql IMMUTABLE AS $$
+            SELECT ST_YMax(one) - ST_YMin(one) + ST_YMax(other) - ST_YMin(other) > 10
+                OR one && ST_Expand(other, (
+                    ST_YMax(one) - ST_YMin(one) + ST_YMax(other) - ST_YMin(other)) ^ 2 / 400, 0)
+        $$;
         -- A gnomonic plane is exact. The geography type takes parallel edges that are a few
         -- centimetres apart for touching, which is just how neighbouring corridors lie.
         CREATE FUNCTION ring_on_plane(ring geometry, centre geometry) RETURNS geometry
@@ -203,13 +219,16 @@ def _refuse_double_bookings() -> None:
         ); END $$;
         CREATE FUNCTION corridors_meet(ours bytea, theirs bytea) RETURNS boolean
         LANGUAGE plpgsql IMMUTABLE {_PLANNED_ONCE} AS $$ BEGIN RETURN EXISTS (
-            WITH a AS MATERIALIZED ({volumes_of.format("ours")}),
-                 b AS MATERIALIZED ({volumes_of.format("theirs")})
-            SELECT FROM a, b WHERE CASE WHEN
-                a.start_s <= b.end_s AND b.start_s <= a.end_s
-                AND a.lower_m <= b.upper_m AND b.lower_m <= a.upper_m AND a.box && b.box
-            THEN ST_Intersects(ring_on_plane(a.ring, ST_StartPoint(a.ring)),
-                               ring_on_plane(b.ring, ST_StartPoint(a.ring))) END
+            WITH a AS MATERIALIZED (SELECT * FROM corridor_bounds(ours)),
+                 b AS MATERIALIZED (SELECT * FROM corridor_bounds(theirs))
+            SELECT FROM (
+                SELECT corridor_ring(ours, a.place), corridor_ring(theirs, b.place) FROM a, b
+                WHERE a.start_s <= b.end_s AND b.start_s <= a.end_s
+                  AND a.lower_m <= b.upper_m AND b.lower_m <= a.upper_m OFFSET 0
+            ) AS pair(one, other)
+            WHERE CASE WHEN rings_may_meet(one, other) THEN ST_Intersects(
+                ring_on_plane(one, ST_StartPoint(one)), ring_on_plane(other, ST_StartPoint(one))
+            ) END
         ); END $$;
 
         -- It takes the locks that a server has taken already, so that it is safe without them.

@@ -22,7 +22,13 @@ from app.store.reservations import airspace
 from app.store.schema import migrate
 from tests.builders import GRID, MIDWAY, cylinder, moved
 from tests.harness import create_database
-from tests.store.test_corridors import CELLS, eastbound, is_refused, met_by, scope_round
+from tests.store.reservations.test_corridors import (
+    CELLS,
+    eastbound,
+    is_refused,
+    met_by,
+    scope_round,
+)
 
 GIVEN = """
     CAST(:cells AS bigint[]), CAST(:layers AS int[]),

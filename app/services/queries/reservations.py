@@ -86,6 +86,7 @@ class Reservations:
     ) -> None:
         self._grid, self._shape, self._now_s = grid, shape, now_s
         self._search = permitted(search, caller)
+        self._by_voxels = shape is Shape.VOXELS or (shape is Shape.TRACK and bool(search.cell))
         shapely.prepare(search.area)
 
     def page(self, store: Store, cursor: int | None, limit: int) -> tuple[list[Json], int | None]:
@@ -109,7 +110,9 @@ class Reservations:
         """Each candidate's cursor and its features, of which it has none if it does not match."""
         search, before = self._search, _VOLUME_CURSORS if cursor is None else cursor
         more = HolderKind.INTENT in search.kinds and before <= _VOLUME_CURSORS
-        while more and (sketches := finder.sketches(tx, self._grid, search, before, batch)):
+        while more and (
+            sketches := finder.sketches(tx, self._grid, search, before, batch, self._by_voxels)
+        ):
             yield from self._intents(tx, sketches)
             before, more = sketches[-1].number, len(sketches) == batch
 
@@ -145,16 +148,15 @@ class Reservations:
         """By number, the features for what each holds along its trajectory, if that matches."""
         search, shape = self._search, self._shape
         found: list[Sketch] = []
-        if flights and shape is Shape.TRACK and not search.cell:
+        if flights and shape is Shape.TRACK and not self._by_voxels:
             paths = [flight.trajectory for flight in flights if flight.trajectory]
             surely, maybe = sort_out(paths, [f.margins for f in flights], search, self._grid)
             found, flights = (
                 list(compress(flights, surely)),
                 list(compress(flights, maybe & ~surely)),
             )
-        exactly = shape is Shape.VOLUMES or (shape is Shape.TRACK and not search.cell)
         corridors = finder.corridors_of(
-            tx, [f.id for f in flights if exactly and f.margins.tolerances]
+            tx, [f.id for f in flights if f.margins.tolerances and not self._by_voxels]
         )
         covers = finder.voxels_of(tx, [f.id for f in flights if f.id not in corridors])
         matched = self._matching_corridors(corridors) | {

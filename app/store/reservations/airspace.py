@@ -209,7 +209,7 @@ def _along(
     others = [(holder, volume) for holder, volume in nearby if holder.id != own_id]
     if not (sharers.hits or sharers.corridors.holders or others):
         return
-    cells = list(cover)
+    cells = list(cover) if sharers.hits or not is_corridor else []
     yield from ((cells[hit.wanted], hit) for hit in sharers.hits)
     ours = (
         Prisms.of_corridors(reservation.corridor) if is_corridor else Prisms.of_voxels(cover, grid)

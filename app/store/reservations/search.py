@@ -27,8 +27,8 @@ from app.store import codec
 from app.store.database import Store, Transaction
 
 LIVE_STATES = tuple(state for state in State if state is not State.ENDED)
-# With the most rings that a request may lock, a held cell ends this many edges from the track.
-_COVER_REACH_EDGES = 8
+# With the most rings or the widest tolerance, a voxel ends this many edges from the track.
+_COVER_REACH_EDGES = 10
 # A cover outlasts its intent's volumes by at most a quarter of its time margin.
 _COVER_OUTLASTS_S = 120
 # An area wider than this leaves too little out to be worth the index.
@@ -42,6 +42,7 @@ _SETTINGS = text(
 )
 _PERIOD = "tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]')"
 _CENTRE = "CAST(ST_Point(:lng, :lat) AS geography)"
+_CORRIDOR_REACH_M = "1.5 * CAST(sketch #>> '{4,horizontal_m}' AS float8)"
 _HEIGHTS = "lower_m <= :upper_m AND :lower_m <= upper_m"
 # Each state is written out, so that its partial index applies.
 _LIVE = f"state <> 'Ended' AND tstzrange(starts_at, ends_at, '[]') && {_PERIOD}"
@@ -103,13 +104,20 @@ def reading(store: Store) -> Iterator[Transaction]:
         yield tx
 
 
-def intents_matching(search: Search, grid: Grid) -> tuple[str, dict[str, Any]]:
-    """SQL for the id, number and version of the intents that may match, and its parameters."""
+def intents_matching(
+    search: Search, grid: Grid, by_voxels: bool = True
+) -> tuple[str, dict[str, Any]]:
+    """SQL for the id, number and version of the flights that may match, and its parameters.
+
+    Unless `by_voxels`, a flight with a corridor is left out when its volumes cannot match.
+    """
     reach_m = grid.horizontal_separation_m + _COVER_REACH_EDGES * LONGEST_EDGE_RATIO * grid.edge_m
     given = _parameters(search, reach_m, grid.layer_height_m)
     conditions = [_HEIGHTS, "state = ANY (:states)"]
     if "radius_m" in given:
-        conditions.append(f"ST_DWithin(footprint, {_CENTRE}, :radius_m, false)")
+        spare_m = "0" if by_voxels else f"coalesce({reach_m} - {_CORRIDOR_REACH_M}, 0)"
+        conditions.append(f"footprint && _ST_Expand({_CENTRE}, :radius_m)")
+        conditions.append(f"_ST_DWithin(footprint, {_CENTRE}, :radius_m - {spare_m}, false)")
     if search.operator is not None:
         conditions.append("operator = :operator")
     if search.ids:
@@ -121,9 +129,11 @@ def intents_matching(search: Search, grid: Grid) -> tuple[str, dict[str, Any]]:
     ), given
 
 
-def sketches(tx: Transaction, grid: Grid, search: Search, before: int, limit: int) -> list[Sketch]:
+def sketches(
+    tx: Transaction, grid: Grid, search: Search, before: int, limit: int, by_voxels: bool = True
+) -> list[Sketch]:
     """Newest first. The fence keeps the planner from walking all intents in order of number."""
-    matching, given = intents_matching(search, grid)
+    matching, given = intents_matching(search, grid, by_voxels)
     query = f"""
         SELECT json_agg(json_build_array(number, id, version, state, operator, name, priority,
             (SELECT count(*) FROM marks WHERE intent_id = id AND NOT advisory),

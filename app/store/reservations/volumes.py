@@ -74,11 +74,9 @@ _VERSIONS_NEAR = text(f"""
     ) AS near
 """)
 _AIRBORNE = text("SELECT id FROM intents WHERE id = ANY(:ids) AND state <> 'Accepted'")
-_WITHIN = f"""
-    SELECT json_agg(json_build_array({_HELD})) FROM volumes AS held
-    WHERE ST_DWithin(envelope, ST_GeogFromText(:path), :reach_m, false)
-      AND period && tstzrange(to_timestamp(:from_s), to_timestamp(:until_s), '[]')
-      AND lower_m <= :upper_m AND :lower_m <= upper_m
+_WITHIN = """
+    SELECT volumes_within(ST_GeogFromText(:path), :reach_m, :lower_m, :upper_m,
+                          tstzrange(to_timestamp(:from_s), to_timestamp(:until_s), '[]'))
 """
 _DIGESTS = text("""
     SELECT holder_id, encode(sha256(convert_to(

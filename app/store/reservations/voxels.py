@@ -16,7 +16,7 @@ from app.airspace.cover import TICK_S
 from app.airspace.grid import Grid
 from app.airspace.holdings import Hit, Holdings
 from app.airspace.prisms import Prisms
-from app.airspace.regions import REGION_LEVELS, descendant_ranges, regions_of
+from app.airspace.regions import REGION_LEVELS, cell_masks, descendant_ranges, regions_of
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxel, Voxels
@@ -27,6 +27,7 @@ from app.store.tables import voxels as table
 
 # More ranges fit an area closely, but each costs one descent of the index.
 _MOST_RANGES = 40
+_EVERY_CELL = -1
 _HOLDERS_AT_ONCE = 200
 _POSTGRES_EPOCH_US = 946_684_800_000_000
 _PACKED = np.dtype([("cell", ">i8"), ("layer", ">i4"), ("start", ">i8"), ("end", ">i8")])
@@ -48,7 +49,7 @@ _INSERT = text(f"""
 """)
 _SHARERS = f"SELECT voxel_sharers({_GIVEN}, :id, :exactly)"
 _BOUNDS = """
-    :firsts, :lasts, :lowest, :highest,
+    :firsts, :lasts, :masks, :lowest, :highest,
     tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]'), :id
 """
 _TRAFFIC = f"SELECT packed_traffic({_BOUNDS}, :priority, :spare_airborne, :exactly)"
@@ -119,7 +120,7 @@ def traffic_in_the_way(
         cut = 4 + int.from_bytes(packed[:4])
         return _unpack(packed[4:cut]), Corridors.from_bytes(packed[cut:])
 
-    return ScalarRead(_TRAFFIC, asked | _spans([scope], grid), read)
+    return ScalarRead(_TRAFFIC, asked | _scope_spans(scope, grid), read)
 
 
 def which_in_the_way(grid: Grid, scope: Scope, claimant: Claimant) -> ScalarRead[Voxels]:
@@ -235,6 +236,20 @@ def _runs(wanted: Voxels, corridor: Corridors | None) -> dict[str, Any]:
     }
 
 
+def _scope_spans(scope: Scope, grid: Grid) -> dict[str, str]:
+    """A small scope is read cell by cell, which leaves out most of a busy sky."""
+    resolution = grid.h3_resolution
+    regions = list(regions_of(scope, resolution - REGION_LEVELS, _MOST_RANGES) or ())
+    if not regions:
+        return _spans([scope], grid)
+    masks = cell_masks(scope, regions, scope.outer_reach_m(grid)).tolist()
+    return _columns(
+        (*descendant_ranges([region], resolution)[0], mask)
+        for region, mask in zip(regions, masks, strict=True)
+        if mask
+    )
+
+
 def _spans(extents: Iterable[Volume | Scope], grid: Grid) -> dict[str, str]:
     regions: set[int] = set()
     for extent in extents:
@@ -244,9 +259,12 @@ def _spans(extents: Iterable[Volume | Scope], grid: Grid) -> dict[str, str]:
         ):
             resolution -= 1
         regions |= found
-    ranges = descendant_ranges(regions, grid.h3_resolution)
-    firsts, lasts = (array_text(span[end] for span in ranges) for end in (0, 1))
-    return {"firsts": firsts, "lasts": lasts}
+    return _columns((*span, _EVERY_CELL) for span in descendant_ranges(regions, grid.h3_resolution))
+
+
+def _columns(spans: Iterable[tuple[int, int, int]]) -> dict[str, str]:
+    columns = list(zip(*spans, strict=True)) or [()] * 3
+    return dict(zip(("firsts", "lasts", "masks"), map(array_text, columns), strict=True))
 
 
 def _arrays(given: Voxels) -> dict[str, str]:

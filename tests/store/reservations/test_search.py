@@ -16,7 +16,7 @@ from app.store.reservations import airspace
 from app.store.reservations.search import Search
 from tests.builders import AWKWARD_PLACES, GRID, NOON_S, moved
 from tests.corridors import CORRIDOR, wander
-from tests.store.test_corridors import CELLS, eastbound, flown
+from tests.store.reservations.test_corridors import CELLS, eastbound, flown
 
 
 def features(store, search, drawn=Shape.TRACK):

@@ -22,7 +22,7 @@ from app.store.history.events import EventKind
 from app.store.reservations import airspace, locks
 from tests.builders import AWKWARD_PLACES, GRID, MIDWAY, NOON_S, cylinder, moved
 from tests.harness import eventually
-from tests.store.test_corridors import eastbound, postgis_meets
+from tests.store.reservations.test_corridors import eastbound, postgis_meets
 
 HOLDS_A_LOCK = text(
     "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()"
@@ -70,7 +70,8 @@ def strips(count, offset_m):
 
 @pytest.mark.parametrize("place", AWKWARD_PLACES)
 def test_any_outlines_meet_exactly_when_postgis_says_so(store, place, monkeypatch):
-    monkeypatch.setattr(meeting, "_PAIRS_AT_ONCE", 20)
+    for limit, value in (("_PAIRS_AT_ONCE", 20), ("_FEW_PAIRS", 10), ("_FEW_TESTS", 3)):
+        monkeypatch.setattr(meeting, limit, value)
     rng = np.random.default_rng(5)
     for size_m in (40, 90_000):
         wanted, held = ([any_volume(rng, place, size_m) for _ in range(12)] for _ in range(2))
