@@ -1,114 +1,79 @@
-"""The share of the same demand that is accepted within a five-minute delay, as density rises.
+"""The share of the same demand that lands at most five minutes late, as density rises.
 
-Demand is half an hour of 5 km trips over an 8 km square with four layers, served in a random
-order. Hexlane is the service's own planning on an airspace kept in memory, and a flight counts
-only if it arrives at most five minutes late. Both baselines fly straight and may wait as long:
+Demand is a quarter of an hour of 5 km trips at 15 m/s, from pad to pad, over an 8 km square with
+four layers, served in a random order. Every method keeps 60 m or 15 m between any two aircraft,
+with each up to 20 s early or late. A flight that would land later than five minutes is left out.
 
-- straight routes hold the same voxels as Hexlane would, at the lowest layer;
-- bounding boxes hold the box round the route, widened by half the separation, for the whole flight
-  with the same time margin, at whichever of the four layers is free first.
+- Hexlane is the service's own planning, on an airspace kept in memory.
+- The baseline is that of `straight_lines.py`, which reserves no volumes at all.
+- Corridors alone fly the baseline's straight lines, but hold Hexlane's volumes. What those cost
+  is their distance from the baseline, and what the planners earn is their distance from Hexlane.
 
 The plot is written to docs/capacity.png.
 """
 
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from uuid import uuid4
+from statistics import mean
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from app.airspace.conflicts import Claimant
-from app.airspace.cover import cover
-from app.airspace.geodesy import LocalPlane
-from app.airspace.snapshot import Snapshot
-from app.airspace.voxels import Voxels
-from app.planners.flight import Plan
+from app.planners.delays import first_free_delay_s
 from app.planners.motion.direct import direct
+from app.planners.motion.profile import fly_level
 from app.planners.scopes import near_scope
-from app.services.planning.route_search import RouteSearch
-from app.services.requests import IntentRequest
-from app.services.requests.flights import FlightReader
-from app.services.settings import Settings
-from tests.benchmarks.city import LEVELS_M, city_trips
-from tests.builders import GRID, MIDWAY
+from tests.benchmarks.city import LEVELS_M, city_trips, from_the_ground
+from tests.benchmarks.in_memory import MemoryAirspace, read_flight
+from tests.benchmarks.straight_lines import StraightLines
+from tests.builders import GRID
 
-FLIGHTS_AN_HOUR = (100, 250, 500, 1000, 2000, 3000)
-SPAN_S, SIDE_M, DELAY_S = 1800, 8000, 300
+FLIGHTS_AN_HOUR = (1000, 2000, 3000, 4500, 6000)
+SPAN_S, SIDE_M, DELAY_S = 900, 8000, 300
+TOLERANCES = {"time_s": 20, "time_growth": 0}
 PLOT = Path(__file__).parents[2] / "docs" / "capacity.png"
 
 
-@dataclass
-class MemoryAirspace:
-    grid = GRID
-    taken: Voxels = field(default_factory=Voxels.of)
-
-    def snapshot(self, scope, _=None):
-        taken = self.taken
-        return Snapshot(
-            GRID, scope, taken[(taken.end_s > scope.start_s) & (taken.start_s < scope.end_s)]
-        )
-
-    def take(self, voxels):
-        self.taken = Voxels.join(self.taken, voxels)
+def delay_s(flight, trajectory):
+    return trajectory.end_s - direct(flight, GRID).end_s
 
 
-class InThisProcess:
-    def run(self, function, *arguments, time_limit_s):
-        return function(*arguments)
-
-
-def hexlane(flights):
-    surroundings, route_search = (
-        MemoryAirspace(),
-        RouteSearch(InThisProcess(), Settings().planning_time_limit_s),
-    )
+def in_corridors(flights, find):
+    airspace = MemoryAirspace()
     for flight in flights:
-        plan = route_search.plan(flight, Claimant(uuid4()), surroundings)
-        if isinstance(plan, Plan) and plan.trajectory.end_s <= direct(flight, GRID).end_s + DELAY_S:
-            surroundings.take(cover(plan.trajectory, GRID, flight.margins))
-            yield flight
+        if (way := find(airspace, flight)) and delay_s(flight, way) <= DELAY_S:
+            airspace.take(way, flight.margins)
+            yield delay_s(flight, way)
 
 
-def straight_routes(flights):
-    surroundings = MemoryAirspace()
-    for flight in flights:
-        wanted = cover(direct(flight, GRID), GRID, flight.margins)
-        delay_s = surroundings.snapshot(near_scope(flight, GRID)).earliest_delay_s(wanted, DELAY_S)
-        if delay_s is not None:
-            surroundings.take(wanted.shifted(delay_s))
-            yield flight
+def planned(airspace, flight):
+    return (plan := airspace.plan(flight)) and plan.trajectory
 
 
-def bounding_boxes(flights):
-    plane, held = LocalPlane(MIDWAY.lat, MIDWAY.lng), {level_m: [] for level_m in LEVELS_M}
-    for flight in flights:
-        ends = plane.project_points([flight.origin, flight.destination])
-        half_m = GRID.horizontal_separation_m / 2
-        low, high = ends.min(axis=0) - half_m, ends.max(axis=0) + half_m
-        wanted_s = flight.departure_s - flight.margins.hold_s
-        span_s = direct(flight, GRID).duration_s + 2 * flight.margins.hold_s
-        starts_s = {}
-        for level_m, boxes in held.items():
-            start_s = wanted_s
-            for begin_s, end_s in sorted(
-                t for a, b, t in boxes if np.all((a <= high) & (low <= b))
-            ):
-                if begin_s < start_s + span_s and start_s < end_s:
-                    start_s = end_s
-            starts_s[level_m] = start_s
-        level_m, start_s = min(starts_s.items(), key=lambda choice: choice[1])
-        if start_s <= wanted_s + DELAY_S:
-            held[level_m].append((low, high, (start_s, start_s + span_s)))
-            yield flight
+def straight(airspace, flight):
+    snapshot = airspace.snapshot(near_scope(flight, GRID))
+    ways = [
+        way.shifted(wait_s)
+        for way in (fly_level(flight, [], level_m) for level_m in LEVELS_M)
+        if (wait_s := first_free_delay_s(way, flight.margins, snapshot, DELAY_S)) is not None
+    ]
+    return min(ways, key=lambda way: way.end_s, default=None)
+
+
+def baseline(flights):
+    lines = StraightLines()
+    return (delay_s(flight, way) for flight in flights if (way := lines.admit(flight)))
 
 
 METHODS = {
-    "Hexlane": hexlane,
-    "straight routes that wait": straight_routes,
-    "bounding boxes": bounding_boxes,
+    "Hexlane": lambda flights: in_corridors(flights, planned),
+    "Baseline: straight lines, any level, no volumes": baseline,
+    "Corridors alone: straight lines, any level": lambda flights: in_corridors(flights, straight),
 }
+
+
+def demand(rate):
+    trips = city_trips(rate, SPAN_S, side_m=SIDE_M, tolerances=TOLERANCES)
+    return [read_flight(from_the_ground(trip)) for trip in islice(trips, rate * SPAN_S // 3600)]
 
 
 def plot(shares):
@@ -119,22 +84,25 @@ def plot(shares):
     ):
         axes.plot(FLIGHTS_AN_HOUR, row, color=colour, marker=marker, label=name)
     axes.set(xlabel="Flights requested an hour, 8 km square", ylim=(0, 104), xlim=(0, None))
-    axes.set(ylabel="Accepted within a five-minute delay, %")
+    axes.set(ylabel="Landing at most five minutes late, %")
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.legend(loc="lower left")
     figure.savefig(PLOT, dpi=110, metadata={"Software": None})
 
 
 def run(report):
-    reader, shares = FlightReader(Settings()), {name: [] for name in METHODS}
-    for rate in FLIGHTS_AN_HOUR:
-        requests = islice(city_trips(rate, SPAN_S, side_m=SIDE_M), rate * SPAN_S // 3600)
-        flights = [reader.read(IntentRequest.model_validate(request)) for request in requests]
+    shares, cells = ({name: [] for name in METHODS} for _ in range(2))
+    for flights in map(demand, FLIGHTS_AN_HOUR):
         for name, method in METHODS.items():
-            shares[name].append(100 * len(list(method(flights))) / len(flights))
+            delays_s = list(method(flights))
+            shares[name].append(100 * len(delays_s) / len(flights))
+            cells[name].append(f"{shares[name][-1]:.1f}%, {mean(delays_s):.0f} s")
     report.table(
-        "Accepted within a five-minute delay, %",
+        "The share that lands at most five minutes late, and its mean delay",
         ["flights an hour", *FLIGHTS_AN_HOUR],
-        [[name, *(f"{share:.0f}" for share in row)] for name, row in shares.items()],
+        [[name, *row] for name, row in cells.items()],
     )
     plot(shares)
+    ours, theirs, _ = shares.values()
+    least = min(a / b for a, b in zip(ours, theirs, strict=True))
+    report.target("Hexlane / baseline, at its least", least, at_least=1)

@@ -1,7 +1,7 @@
 """Filing and a viewport query as the store grows, on three copies of the city served side by side.
 
-The second copy also has its day repeated on nine later days, so ten times the live intents at the
-same density. The third also has a million ended intents, each with an event, spread over the past
+The second copy also has its day repeated on nine later days, so ten times the live flights at the
+same density. The third also has a million ended flights, each with an event, spread over the past
 hundred days. Both are multiplied in SQL and never read, so the extra rows have empty documents.
 The viewport is 4 km square and half an hour long.
 """
@@ -10,13 +10,11 @@ import random
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
-from urllib.parse import urlencode
 
-from tests.benchmarks.city import DAY_SPAN_S, city_trips
+from tests.benchmarks.city import city_trips, viewport
 from tests.benchmarks.client import Client, percentile_ms
 from tests.benchmarks.databases import city_database
-from tests.builders import MIDWAY, moved
-from tests.harness import Server, sql, stamp
+from tests.harness import Server, sql
 
 ROUNDS, WARM_UP = 300, 50
 _COPIES = """
@@ -32,9 +30,12 @@ _COPIES = """
         SELECT now() - interval '1 day', 'intent.accepted', id, 'operator-0', '{{}}' FROM copies;
 """
 _THEIR_VOXELS = """
-    INSERT INTO voxels (intent_id, cell, version, priority, layer, exclusive, period)
+    INSERT INTO corridors SELECT copies.id, version, exclusive, volumes
+        FROM copies JOIN corridors ON intent_id = original;
+    INSERT INTO voxels (intent_id, cell, version, priority, layer, exclusive, period,
+                        first_volume, last_volume)
         SELECT copies.id, cell, version, priority, layer, exclusive,
-               tstzrange(lower(period) + shift, upper(period) + shift)
+               tstzrange(lower(period) + shift, upper(period) + shift), first_volume, last_volume
         FROM copies JOIN voxels ON intent_id = original;
 """
 GROWTH = {
@@ -45,17 +46,9 @@ GROWTH = {
 
 
 def grow(url, statements):
-    sql(url, statements)
+    sql(url, f"SET session_replication_role = replica; {statements}")
     sql(url, "VACUUM ANALYZE")
     sql(url, "CHECKPOINT")
-
-
-def viewport(rng):
-    corner = moved(moved(MIDWAY, 90, rng.uniform(-8000, 4000)), 0, rng.uniform(-8000, 4000))
-    opposite, start_s = moved(moved(corner, 90, 4000), 0, 4000), rng.randrange(DAY_SPAN_S - 1800)
-    bbox = f"{corner.lng},{corner.lat},{opposite.lng},{opposite.lat}"
-    query = {"bbox": bbox, "start": stamp(start_s), "end": stamp(start_s + 1800)}
-    return f"/v1/reservations?{urlencode(query)}"
 
 
 def run(report):
@@ -80,7 +73,7 @@ def run(report):
     }
     report.table(
         "Median latency as the store grows",
-        ["intents stored", "filing ms", "viewport ms"],
+        ["flights stored", "filing ms", "viewport ms"],
         [[name, *(f"{ms:.1f}" for ms in both)] for name, both in medians_ms.items()],
     )
     base, *grown = medians_ms

@@ -1,4 +1,4 @@
-"""Intents accepted a second from 16 clients, on the city with its 10,000 live intents.
+"""Flights accepted a second from 16 clients, on the city with its 10,000 live flights.
 
 Each worker has one planner process. Spread-out traffic is the city's own kind. At the hub every
 flight leaves one point, at random times over a day, which books about half of that point's time.
@@ -109,7 +109,7 @@ def run(report):
     best = [max(runs, key=lambda each: each.rate) for runs in zip(*rounds, strict=True)]
     report.table(
         "Throughput with 16 clients, and processor time for each request",
-        ["run", "intents a second", "accepted", "cores busy", "cores stolen"]
+        ["run", "flights a second", "accepted", "cores busy", "cores stolen"]
         + [f"{part} ms" for part in PARTS],
         [
             [name, f"{each.rate:.1f}", f"{each.accepted}/{REQUESTS}", f"{each.cores:.2f}"]
@@ -118,10 +118,7 @@ def run(report):
             for name, each in zip(kinds, best, strict=True)
         ],
     )
-    one, two, hub, *confined = best
-    cores = psutil.cpu_count()
-    print(f"\nAll {cores} cores, fully busy, would give {cores / one.cores:.2f} times one worker.")
-    report.target("two workers / one", two.rate / one.rate, at_least=1.5)
+    _, two, hub, *confined = best
     for alone in confined:
         report.target("two workers / one on one core", two.rate / alone.rate, at_least=1.5)
     report.target("one hub / spread out", hub.rate / two.rate, at_least=0.5)

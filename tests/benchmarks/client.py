@@ -14,6 +14,7 @@ class Answer(NamedTuple):
     status: int
     body: bytes
     seconds: float
+    location: str | None
 
 
 class Client:
@@ -21,11 +22,12 @@ class Client:
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
 
     def send(self, method, path, request=None):
-        body = request and orjson.dumps(request)
+        body = orjson.dumps(request) if isinstance(request, dict) else request
         began = time.perf_counter()
         self._connection.request(method, path, body, {"Content-Type": "application/json"})
         response = self._connection.getresponse()
-        answer = Answer(response.status, response.read(), time.perf_counter() - began)
+        read = response.read(), time.perf_counter() - began
+        answer = Answer(response.status, *read, response.getheader("Location"))
         assert answer.status in (200, 201, 409), answer
         return answer
 
