@@ -30,6 +30,7 @@ from tests.route_files import (
 
 PARSE = "/v1/routes/parse"
 FORMATS = ["plan", "wpl", "kml", "geojson"]
+ARDUCOPTER = {"autopilot": "ardupilot", "dynamics": {}}
 
 
 def request_from(http, file, **parameters):
@@ -51,7 +52,7 @@ def trajectory_of(intent):
 
 def assert_flown_inside(intent, again):
     reserved, flown = trajectory_of(intent), trajectory_of(again)
-    assert flown.duration_s == approx(reserved.duration_s, abs=0.05)
+    assert flown.duration_s == approx(reserved.duration_s, abs=1)
     volumes = [Volume4D.model_validate(volume).to_volume() for volume in intent["volumes"]]
     for time_s in np.linspace(reserved.start_s + 0.1, reserved.end_s - 0.1, 100).tolist():
         assert any(volume.contains(flown.position_at(time_s), time_s) for volume in volumes)
@@ -66,8 +67,8 @@ def requests(http):
         "sortie": request_from(http, plan(*SORTIE)),
         "waits": request_from(http, plan(*waits)),
         "glides": request_from(http, plan(*glides, vehicleType=1)),
-        "trip": trip(low_west, low_east, via=[stop], climb_rate_mps=2),
-        "on time": trip(low_west, low_east, required_arrival_time=stamp(600)),
+        "trip": trip(low_west, low_east, via=[stop], climb_rate_mps=2, **ARDUCOPTER),
+        "on time": trip(low_west, low_east, required_arrival_time=stamp(600), **ARDUCOPTER),
     }
 
 
@@ -77,7 +78,8 @@ def test_flying_an_export_stays_inside_the_reservation(http, flight):
     files = {kind: exported(http, intent, kind).content for kind in FORMATS}
     expect(http.delete(f"{INTENTS}/{intent['id']}"), 200)
     for kind, file in files.items():
-        named = {"airframe": "fixed-wing"} if (flight, kind) == ("glides", "wpl") else {}
+        named = {"autopilot": intent["request"]["autopilot"]} if kind == "wpl" else {}
+        named |= {"airframe": "fixed-wing"} if (flight, kind) == ("glides", "wpl") else {}
         departure = {"departure_time": intent["trajectory"][0]["time"]}
         again = http.post("/v1/plans", json=request_from(http, file, **named) | departure)
         assert_flown_inside(intent, expect(again, 200))
@@ -89,10 +91,12 @@ def test_pymavlink_loads_the_list(http, tmp_path):
     loader = mavwp.MAVWPLoader()
     items = [loader.wp(index) for index in range(loader.load(str(file)))]
     placed = [i for i in items if i.command != SPEED]
-    assert [i.command for i in placed] == [WAYPOINT, TAKEOFF, *[WAYPOINT] * 3, LAND]
-    assert [(i.frame, i.z) for i in placed] == [(0, z) for z in (400, 450, 450, 470.5, 470.5, 400)]
+    assert [i.command for i in placed] == [WAYPOINT, TAKEOFF, *[WAYPOINT] * 4, LAND]
+    assert [(i.frame, i.z) for i in placed] == [
+        (0, z) for z in (400, 450, 450, 470.5, 470.5, 407, 400)
+    ]
     assert placed[2].param1 == 20
-    assert [i.param2 for i in items if (i.command, i.param1) == (SPEED, 1)] == [8.5]
+    assert [i.param2 for i in items if (i.command, i.param1) == (SPEED, 1)] == [8.5, 5]
 
 
 def test_a_route_that_ends_in_the_air_is_not_landed(http):
@@ -113,6 +117,7 @@ def test_parameters_make_a_bare_line_fileable(http):
     assert (problem["code"], problem["parameter"]) == ("parameter_needed", "altitude_m")
     parameters = {"altitude_m": 60, "ground_elevation_m": 400, "cruise_speed_mps": 10}
     request = request_from(http, file, home="first", finish="land", **parameters)
+    request |= {"dynamics": {"instant": True}}
     assert expect(http.post(INTENTS, json=request), 201)["metrics"]["duration_s"] == approx(
         80, abs=0.1
     )

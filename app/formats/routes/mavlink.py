@@ -122,6 +122,7 @@ class Mission:
     px4: bool = False
     hover_speed_mps: float | None = None
     cruise_speed_mps: float | None = None
+    ardupilot: bool = False
 
 
 def in_flight_order(items: Sequence[Item], options: RouteOptions) -> Iterator[Item]:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from app.airspace.altitudes import AltitudeReference
+from app.formats.routes.firmware import Autopilot
 from app.formats.text import UnreadableFile
 from app.formats.volume4d import Name, Strict
 
@@ -45,6 +46,18 @@ class RouteOptions(Strict):
     )
     airframe: Literal["multirotor", "fixed-wing", "vtol"] | None = Field(
         None, description="How a MAVLink mission takes off, loiters and lands."
+    )
+    autopilot: Autopilot | None = Field(
+        None, description="Whose defaults and habits a MAVLink mission is flown by."
+    )
+    max_speed_mps: float | None = Field(
+        None, ge=0.1, le=200, description="The most that the autopilot is set to fly."
+    )
+    return_speed_mps: float | None = Field(
+        None, ge=0.1, le=200, description="Of a return to launch."
+    )
+    circle_rate_dps: float | None = Field(
+        None, ge=1, le=90, description="How many degrees a second a multirotor circles at."
     )
     finish: Literal["return", "land", "stay"] | None = Field(
         None, description="What follows a route that ends in the air."

@@ -1,6 +1,8 @@
 """The path as flown, which every reader draws move by move."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -8,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from app.airspace.altitudes import AltitudeReference
 from app.airspace.arrays import Floats
-from app.airspace.route import Waypoint
+from app.airspace.geodesy import Point, distance_m
+from app.airspace.route import MAX_ACTIONS, Action, Waypoint
 from app.airspace.volumes import LOWEST_M, LatLng
+from app.formats.routes.firmware import Autopilot
 from app.formats.routes.options import FIRST, RouteOptions, left_open
 from app.formats.text import UnreadableFile
 
@@ -17,6 +21,9 @@ SLOWEST_MPS, FASTEST_MPS = 0.1, 200
 _HIGHEST_M = 20_000
 _MOST_WARNINGS = 50
 _BELOW_HOME_M = 5
+_AT_HOME_M = 30
+# A landing's own altitude is taken for the ground only if it is this far under the aircraft.
+_UNDER_CRUISE_M = 5
 
 
 class Earth(Protocol):
@@ -45,7 +52,10 @@ def checked_place(lat: float, lng: float, line: int | None = None) -> LatLng:
 
 @dataclass
 class Path:
-    """`line` is where the reader is in the file, and `speed_mps` is for the legs that follow."""
+    """`line` is where the reader is in the file, and `speed_mps` is for the legs that follow.
+
+    `timed` says that the speeds are those of a track, which has its accelerations in it.
+    """
 
     options: RouteOptions
     earth: Earth
@@ -58,13 +68,38 @@ class Path:
         self.line: int | None = None
         self.speed_mps: float | None = None
         self.climb_rate_mps: float | None = None
-        self.fixed_wing = self.airborne = False
+        self.descent_rate_mps: float | None = None
+        self.autopilot: Autopilot | None = self.options.autopilot
+        self.fixed_wing = self.airborne = self.timed = False
+        self._speed_warning: str | None = None
+        self._first_actions: tuple[Action, ...] = ()
         self.home: LatLng | None = None
         self.elevation: Height | None = None
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
             self.warnings.append(warning)
+
+    def set_speed(self, speed_mps: float | None, warning: str | None = None) -> None:
+        """The warning is given only if a leg is flown across at this speed."""
+        self.speed_mps, self._speed_warning = speed_mps, warning
+
+    @contextmanager
+    def at_speed(self, speed_mps: float) -> Iterator[None]:
+        before = self.speed_mps, self._speed_warning
+        self.set_speed(round(speed_mps, 3))
+        yield
+        self.set_speed(*before)
+
+    def act(self, action: Action) -> None:
+        """Where the aircraft is, or will first be."""
+        actions = self.points[-1].actions if self.points else self._first_actions
+        if len(actions) >= MAX_ACTIONS:
+            self.warn(f"Only the first {MAX_ACTIONS} payload commands at a point are kept.")
+        elif self.points:
+            self.points[-1] = replace(self.points[-1], actions=(*actions, action))
+        else:
+            self._first_actions = (*actions, action)
 
     def set_home(
         self, first: LatLng | None, stored: LatLng | None = None, elevation: Height | None = None
@@ -117,7 +152,31 @@ class Path:
     def land(self, ground: Height | None = None) -> None:
         """Straight down."""
         self._add(self.place, ground or Height(0, AltitudeReference.AGL))
+        self.points[-1] = replace(self.points[-1], on_ground=True)
         self.airborne = False
+
+    def ground_at(self, place: LatLng, written: Height) -> Height:
+        """Where a landing ends. The aircraft goes down to the ground, whatever its item says."""
+        if self.home and distance_m(Point(*place), Point(*self.home)) <= _AT_HOME_M:
+            return above_home(0)
+        if (ground_m := self._ground_amsl_m(place)) is not None:
+            return Height(ground_m, AltitudeReference.AMSL)
+        if written.reference is not AltitudeReference.AMSL:
+            ground = Height(min(written.alt_m, 0), written.reference)
+        elif self.height.reference is written.reference and self.elevation:
+            # Editors leave the cruising height in a landing item.
+            lower = written.alt_m <= self.height.alt_m - _UNDER_CRUISE_M
+            ground = written if lower else min(written, self.elevation)
+        else:
+            ground = written
+        taken = (
+            "at the item's altitude" if ground == written and written.alt_m else "as high as home"
+        )
+        self.warn(
+            f"The ground at the landing is not known, and is taken to be {taken}. If it is lower, "
+            "the aircraft descends out of its reservation: give ground_elevation_m, or add terrain."
+        )
+        return ground
 
     def fly_home(self, least_m: float | None = None) -> None:
         """Climb to the return altitude, if that is higher, and fly level until over home."""
@@ -140,6 +199,11 @@ class Path:
         if not self.airborne or self.options.finish == "stay":
             return
         if self.options.finish == "return":
+            if speed_mps := self.options.return_speed_mps or self.options.cruise_speed_mps:
+                self.set_speed(speed_mps)
+            elif self.speed_mps:
+                timed = f"The return is timed at the last speed, {self.speed_mps:g} m/s."
+                self.set_speed(self.speed_mps, f"{timed} If it differs, give return_speed_mps.")
             self.fly_home()
             self.land(above_home(0))
         elif self.options.finish == "land":
@@ -210,7 +274,10 @@ class Path:
             return
         speed_mps = self.speed_mps or self.options.cruise_speed_mps
         self._check(height.alt_m, speed_mps)
-        self.points.append(Waypoint(*checked_place(*place, self.line), *height, speed_mps))
+        if self._speed_warning and self.points and place != self.place:
+            self.warn(self._speed_warning)
+        point = Waypoint(*checked_place(*place, self.line), *height, speed_mps)
+        self.points.append(point if self.points else replace(point, actions=self._first_actions))
 
     def _check(self, alt_m: float, speed_mps: float | None) -> None:
         if not LOWEST_M <= alt_m <= _HIGHEST_M:

@@ -6,6 +6,8 @@ from itertools import islice
 from typing import Any
 
 from app.formats.routes.autopilot import fly
+from app.formats.routes.fence import check_fence
+from app.formats.routes.firmware import Autopilot
 from app.formats.routes.mavlink import MAX_ITEMS, Item, Mission
 from app.formats.routes.members import listed, member
 from app.formats.routes.path import Path, checked_place
@@ -13,7 +15,7 @@ from app.formats.routes.plan_patterns import landing_pattern, structure_scan
 from app.formats.text import UnreadableFile, quoted, read_number
 
 # MAVLink's MAV_AUTOPILOT and MAV_TYPE.
-_PX4 = 12
+FIRMWARE_TYPES = {None: 0, Autopilot.ARDUPILOT: 3, Autopilot.PX4: 12}
 FIXED_WING, QUADROTOR = 1, 2
 _AIRFRAMES = {
     FIXED_WING: "fixed-wing",
@@ -45,11 +47,14 @@ def read_plan(document: Any, path: Path) -> None:
         home=checked_place(lat, lng) if lat or lng else None,
         home_amsl_m=amsl_m,
         airframe=_AIRFRAMES.get(vehicle),
-        px4=_optional(mission, "firmwareType") == _PX4,
+        px4=_optional(mission, "firmwareType") == FIRMWARE_TYPES[Autopilot.PX4],
+        ardupilot=_optional(mission, "firmwareType") == FIRMWARE_TYPES[Autopilot.ARDUPILOT],
         hover_speed_mps=_optional(mission, "hoverSpeed"),
         cruise_speed_mps=_optional(mission, "cruiseSpeed"),
     )
     fly(flown, path)
+    path.finish()
+    check_fence(member(document, "geoFence"), path)
 
 
 def _optional(holder: Any, name: str) -> float | None:

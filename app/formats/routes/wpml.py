@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.airspace.altitudes import AltitudeReference
+from app.airspace.route import Action
 from app.airspace.volumes import LatLng
 from app.formats.routes.kml import fixes_of
 from app.formats.routes.options import left_open
 from app.formats.routes.path import Height, Path, above_home, checked_place
+from app.formats.routes.wpml_actions import actions_at
 from app.formats.text import Element, UnreadableFile, quoted, read_number
 
 _HEIGHT_MODES = {
@@ -31,6 +33,7 @@ class _Stop:
     speed_mps: float | None
     hover_s: float
     line: int
+    actions: list[Action]
 
 
 def is_wpml(root: Element) -> bool:
@@ -54,6 +57,8 @@ def read_wpml(root: Element, template: Element | None, path: Path) -> None:
             path.line = stop.line
             path.fly_to(stop.place, stop.height)
             path.hold(stop.hover_s)
+            for action in stop.actions:
+                path.act(action)
             path.speed_mps = stop.speed_mps
     path.line, path.speed_mps = None, transit_mps or path.speed_mps
     _finish(config, first, path)
@@ -92,7 +97,7 @@ def _stops(folder: Element, path: Path) -> list[_Stop]:
         raise UnreadableFile("too_many_points", f"A wayline has over {path.most_points} points.")
     reference, hovers_s = _reference(folder), _hovers_s(folder, placemarks)
     usual_m, usual_mps = _optional(folder, "globalHeight"), _optional(folder, "autoFlightSpeed")
-    stops = []
+    stops, actions = [], actions_at(folder, placemarks, path)
     for position, placemark in enumerate(placemarks):
         fixes = fixes_of(placemark.first("Point") or _NOTHING)
         if len(fixes) != 1:
@@ -116,10 +121,9 @@ def _stops(folder: Element, path: Path) -> list[_Stop]:
             path.warn(
                 "The wayline's turns are curved. The route joins its points in straight lines."
             )
-        height = Height(alt_m, reference)
-        stops.append(
-            _Stop(fixes[0][:2], height, own_mps or usual_mps, hovers_s[position], placemark.line)
-        )
+        height, speed_mps = Height(alt_m, reference), own_mps or usual_mps
+        stay = hovers_s[position], placemark.line, actions[position]
+        stops.append(_Stop(fixes[0][:2], height, speed_mps, *stay))
     return stops
 
 
@@ -185,6 +189,13 @@ def _finish(config: Element, first: _Stop, path: Path) -> None:
     action = config.text_of("finishAction")
     match action.lower():
         case "gohome":
+            if speed_mps := path.options.return_speed_mps:
+                path.set_speed(speed_mps)
+            elif path.speed_mps:
+                timed = (
+                    f"The return is timed at {path.speed_mps:g} m/s, but DJI flies its own speed."
+                )
+                path.set_speed(path.speed_mps, f"{timed} If that differs, give return_speed_mps.")
             path.fly_home(_optional(config, "globalRTHHeight"))
             path.land(above_home(0))
         case "autoland":

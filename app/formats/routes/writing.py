@@ -1,26 +1,20 @@
 """A reserved flight as a mission to fly, or as a line to look at."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from enum import StrEnum
-from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import orjson
 
-from app.airspace.arrays import Floats
-from app.airspace.instants import to_rfc3339
-from app.airspace.route import Waypoint
-from app.airspace.trajectory import Trajectory
-from app.formats.routes.mavlink import Command, Frame, Item, SpeedType
-from app.formats.routes.plan import FIXED_WING, QUADROTOR
-from app.formats.routes.timing import timed_route
+from app.formats.routes.dji_writing import write_litchi, write_wpml
+from app.formats.routes.export import Export
+from app.formats.routes.firmware import Autopilot
+from app.formats.routes.mavlink import Command
+from app.formats.routes.mission_items import go, mission_items, position
+from app.formats.routes.parameters import name_requirements, requirements
+from app.formats.routes.plan import FIRMWARE_TYPES, FIXED_WING, QUADROTOR
 
-_GENERIC_AUTOPILOT = 0
-_NO_CHANGE = -1
 _NAMESPACES = {
     "xmlns": "http://www.opengis.net/kml/2.2",
     "xmlns:gx": "http://www.google.com/kml/ext/2.2",
@@ -32,84 +26,20 @@ class ExportFormat(StrEnum):
     WPL = "wpl"
     KML = "kml"
     GEOJSON = "geojson"
-
-
-@dataclass(frozen=True)
-class Export:
-    """`lands` is whether the trajectory ends on the ground."""
-
-    id: str
-    name: str
-    trajectory: Trajectory
-    to_amsl: Callable[[Floats, Floats, Floats], Floats]
-    cruise_speed_mps: float
-    climb_rate_mps: float
-    hovers: bool
-    lands: bool
-
-    @cached_property
-    def above_sea_level(self) -> Trajectory:
-        path = self.trajectory
-        return replace(path, alt_m=self.to_amsl(path.lat, path.lng, path.alt_m))
-
-    @property
-    def times(self) -> list[str]:
-        return [to_rfc3339(time_s) for time_s in self.trajectory.time_s.tolist()]
-
-
-def _position(point: Waypoint) -> tuple[float, float, float]:
-    """Never exactly 0,0 or 0 m, which to an autopilot mean where it is."""
-    lat, lng = round(point.lat, 8), round(point.lng, 8)
-    return lat if lat or lng else 1e-7, lng, round(point.alt_m, 3) or 0.01
-
-
-def _go(command: Command, point: Waypoint, hold_s: float = 0) -> Item:
-    return Item(command, Frame.GLOBAL, (round(hold_s, 3), 0, 0, math.nan, *_position(point)))
-
-
-def _speed(kind: SpeedType, speed_mps: float) -> Item:
-    return Item(Command.CHANGE_SPEED, Frame.MISSION, (kind, speed_mps, _NO_CHANGE, 0, 0, 0, 0))
-
-
-def _mission(export: Export) -> tuple[Waypoint, list[Item]]:
-    """Home and the items. Altitudes are absolute, so they hold wherever the autopilot puts home."""
-    route = list(timed_route(export.above_sea_level, export.climb_rate_mps))
-    items = enumerate(_items(export, route), 1)
-    return route[0], [replace(item, number=number) for number, item in items]
-
-
-def _items(export: Export, route: list[Waypoint]) -> Iterator[Item]:
-    start, second = route[0], route[min(1, len(route) - 1)]
-    rises = second.speed_mps is None and second.alt_m > start.alt_m and not start.hold_s
-    airborne = second if rises or not export.hovers else start
-    speed_mps = None
-    if export.hovers:
-        # A ground speed always follows these two, because PX4 takes any type for that.
-        yield _speed(SpeedType.CLIMB, export.climb_rate_mps)
-        yield _speed(SpeedType.DESCENT, export.climb_rate_mps)
-    else:
-        yield _speed(SpeedType.GROUND, speed_mps := second.speed_mps or export.cruise_speed_mps)
-    yield _go(Command.TAKEOFF, airborne)
-    for before, point in pairwise([start, *route]):
-        if point.speed_mps and point.speed_mps != speed_mps:
-            yield _speed(SpeedType.GROUND, speed_mps := point.speed_mps)
-        descends = point.speed_mps is None and point.alt_m < before.alt_m
-        by_landing = export.lands and point is route[-1] and (descends or not export.hovers)
-        if point.hold_s or not (point is start or point is airborne or by_landing):
-            yield _go(Command.WAYPOINT, point, point.hold_s)
-    if export.lands:
-        yield _go(Command.LAND, route[-1])
+    WPML = "wpml"
+    LITCHI = "litchi"
 
 
 def _plan(export: Export) -> bytes:
-    home, items = _mission(export)
+    items = mission_items(export)
+    name_requirements(export)
     mission = {
         "version": 2,
-        "firmwareType": _GENERIC_AUTOPILOT,
+        "firmwareType": FIRMWARE_TYPES[export.autopilot],
         "vehicleType": QUADROTOR if export.hovers else FIXED_WING,
         "cruiseSpeed": export.cruise_speed_mps,
         "hoverSpeed": export.cruise_speed_mps,
-        "plannedHomePosition": _position(home),
+        "plannedHomePosition": position(export.route[0]),
         "items": [
             {
                 "type": "SimpleItem",
@@ -129,15 +59,26 @@ def _plan(export: Export) -> bytes:
         "mission": mission,
         "geoFence": {"version": 2, "circles": [], "polygons": []},
         "rallyPoints": {"version": 2, "points": []},
+        # Ground stations pass over what they do not know.
+        "hexlane": {
+            "airborne": export.airborne,
+            "warnings": export.warnings,
+            "parameters": [
+                {"autopilot": autopilot} | needed._asdict()
+                for autopilot in ([export.autopilot] if export.autopilot else list(Autopilot))
+                for needed in requirements(export, autopilot)
+            ],
+        },
     }
     return orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
 
 
 def _wpl(export: Export) -> bytes:
-    home, items = _mission(export)
+    items = mission_items(export)
+    name_requirements(export)
     rows = ["QGC WPL 110"]
-    for number, item in enumerate([_go(Command.WAYPOINT, home), *items]):
-        params = (f"{item.param(position):.8f}" for position in range(1, 8))
+    for number, item in enumerate([go(Command.WAYPOINT, export.route[0]), *items]):
+        params = (f"{item.param(n):.8f}" for n in range(1, 8))
         cells = number, int(number == 0), int(item.frame), int(item.command), *params, 1
         rows.append("\t".join(map(str, cells)))
     return "".join(f"{row}\n" for row in rows).encode()
@@ -169,8 +110,8 @@ def _kml(export: Export) -> bytes:
     track = geometry("gx:Track")
     for time in export.times:
         add(track, "when", time)
-    for position in positions:
-        add(track, "gx:coord", position.replace(",", " "))
+    for coordinates in positions:
+        add(track, "gx:coord", coordinates.replace(",", " "))
     ElementTree.indent(root)
     written: bytes = ElementTree.tostring(root, "utf-8", xml_declaration=True)
     return written + b"\n"
@@ -209,4 +150,6 @@ WRITERS = {
     ExportFormat.WPL: Writer(_wpl, "text/plain", "waypoints", True),
     ExportFormat.KML: Writer(_kml, "application/vnd.google-earth.kml+xml", "kml", False),
     ExportFormat.GEOJSON: Writer(_geojson, "application/geo+json", "geojson", False),
+    ExportFormat.WPML: Writer(write_wpml, "application/vnd.google-earth.kmz", "kmz", True),
+    ExportFormat.LITCHI: Writer(write_litchi, "text/csv", "csv", True),
 }

@@ -1,39 +1,44 @@
 """A route file as the fields of a request, and an intent as a route file."""
 
+import math
 import re
 from collections import Counter
+from dataclasses import asdict, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
 from pydantic import ValidationError
 
 from app.airspace.altitudes import AltitudeReference
 from app.airspace.instants import to_rfc3339
 from app.airspace.intent import Intent, State
 from app.airspace.route import Waypoint
-from app.airspace.trajectory import Trajectory
+from app.formats.routes.export import NotExportable
+from app.formats.routes.firmware import Autopilot
 from app.formats.routes.options import RouteOptions
 from app.formats.routes.path import Path
 from app.formats.routes.reading import read_route
-from app.formats.routes.timing import steepest_mps
-from app.formats.routes.writing import WRITERS, Export, ExportFormat
+from app.formats.routes.writing import WRITERS, ExportFormat
 from app.formats.volume4d import Json
 from app.planners.flight import Airframe
 from app.services import limits
 from app.services.callers import Caller, Permission
 from app.services.elevation.datum import Datum
 from app.services.errors import Invalid, WrongState, describe_errors
+from app.services.filing.exports import export_of, with_commands
 from app.services.requests import IntentRequest
 
 _LONGEST_NAME = 200
-_SAME_SPOT_M, _SAME_HEIGHT_M = 0.5, 1.0
+_FOR_AUTOPILOTS = (ExportFormat.PLAN, ExportFormat.WPL)
+# They travel in a header, which proxies keep short.
+_MOST_WARNINGS = 16
 
 
 class RouteFile(NamedTuple):
     content: bytes
     media_type: str
     name: str
+    warnings: tuple[str, ...] = ()
 
 
 def parse_route(data: bytes, options: RouteOptions, datum: Datum, caller: Caller) -> Json:
@@ -48,7 +53,10 @@ def parse_route(data: bytes, options: RouteOptions, datum: Datum, caller: Caller
         "altitude_reference": usual,
         "ground_elevation_m": _ground_elevation_m(path, set(references)),
         "cruise_speed_mps": _cruise_speed_mps(path),
+        "max_speed_mps": options.max_speed_mps,
         "climb_rate_mps": path.climb_rate_mps,
+        "autopilot": path.autopilot,
+        "dynamics": _dynamics(path),
         "airframe": Airframe.FIXED_WING if path.fixed_wing and _never_stops(path) else None,
     }
     fields = {name: value for name, value in fields.items() if value is not None}
@@ -64,9 +72,24 @@ def parse_route(data: bytes, options: RouteOptions, datum: Datum, caller: Caller
 
 def _point_json(point: Waypoint, usual: AltitudeReference) -> Json:
     own = point.altitude_reference if point.altitude_reference is not usual else None
-    optional = {"altitude_reference": own, "speed_mps": point.speed_mps, "hold_s": point.hold_s}
+    optional: Json = {
+        "altitude_reference": own,
+        "speed_mps": point.speed_mps,
+        "hold_s": point.hold_s,
+    }
+    actions = [asdict(action) | {"params": list(action.params)} for action in point.actions]
+    optional |= {"on_ground": point.on_ground, "actions": actions}
     place = {"lat": point.lat, "lng": point.lng, "alt_m": point.alt_m}
     return place | {name: value for name, value in optional.items() if value}
+
+
+def _dynamics(path: Path) -> Json | None:
+    if path.timed:
+        return {"instant": True}
+    if path.descent_rate_mps is None:
+        return None
+    # A request's climb rate bounds its descents too.
+    return {"descent_rate_mps": min(path.descent_rate_mps, path.climb_rate_mps or math.inf)}
 
 
 def _ground_elevation_m(path: Path, references: set[AltitudeReference]) -> float | None:
@@ -108,32 +131,30 @@ def _never_stops(path: Path) -> bool:
     return moves and not any(point.hold_s for point in path.points)
 
 
-def export_intent(intent: Intent, export_format: ExportFormat, datum: Datum) -> RouteFile:
-    writer, trajectory = WRITERS[export_format], intent.reservation.trajectory
-    if trajectory is None:
+def export_intent(
+    intent: Intent,
+    export_format: ExportFormat,
+    datum: Datum,
+    autopilot: Autopilot | None = None,
+    now_s: float | None = None,
+) -> RouteFile:
+    writer = WRITERS[export_format]
+    if intent.reservation.trajectory is None:
         raise WrongState("no_trajectory", "The flight was filed as volumes: it has no route.")
     if writer.is_mission and intent.state is State.ENDED:
         advice = "The flight has ended and holds no airspace, so it is not given as a mission."
         raise WrongState("intent_ended", advice)
-    request = IntentRequest.model_validate(intent.request)
-    fastest_mps = float((trajectory.leg_lengths_m / np.diff(trajectory.time_s)).max())
-    export = Export(
-        id=str(intent.id),
-        name=intent.name or str(intent.id),
-        trajectory=trajectory,
-        to_amsl=datum.to_amsl,
-        cruise_speed_mps=request.cruise_speed_mps or max(round(fastest_mps, 2), 1),
-        climb_rate_mps=max(request.climb_rate_mps, round(steepest_mps(trajectory), 1)),
-        hovers=request.hovers,
-        lands=request.route is None or _ends_in_a_landing(trajectory),
-    )
-    return RouteFile(writer.write(export), writer.media_type, f"{intent.id}.{writer.suffix}")
-
-
-def _ends_in_a_landing(trajectory: Trajectory) -> bool:
-    """A route may end in the air, where a landing would leave the reservation."""
-    start_m, (before_m, end_m) = trajectory.alt_m[0], trajectory.alt_m[-2:]
-    straight_down = trajectory.leg_lengths_m[-1] < _SAME_SPOT_M
-    return bool(
-        end_m < before_m - _SAME_HEIGHT_M and (straight_down or end_m < start_m + _SAME_HEIGHT_M)
-    )
+    export = export_of(intent, datum, autopilot, now_s if writer.is_mission else None)
+    if export_format not in _FOR_AUTOPILOTS:
+        export = replace(export, autopilot=None)
+        if autopilot:
+            export.warn(f"autopilot is not used for the format {export_format}.")
+    if writer.is_mission:
+        export = with_commands(export, intent, datum, export_format in _FOR_AUTOPILOTS)
+    try:
+        content = writer.write(export)
+    except NotExportable as error:
+        cause = f"The flight cannot be written as {export_format}. {error}"
+        raise WrongState("not_exportable", cause) from error
+    name = f"{intent.id}.{writer.suffix}"
+    return RouteFile(content, writer.media_type, name, tuple(export.warnings[:_MOST_WARNINGS]))

@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from app.airspace.route import MAX_ACTIONS
 from app.formats.routes.firmware import Autopilot
 from app.formats.routes.mavlink import PAYLOAD_COMMANDS
 from app.formats.volume4d import Number, Strict
 
-MAX_ACTIONS = 30
 _Flag = Annotated[bool, Field(strict=True)]
 # MAVLink carries single-precision numbers.
 _Parameter = Annotated[Number, Field(ge=-3e38, le=3e38)]

@@ -37,15 +37,16 @@ def eastings(parsed):
     return [east_m // 100 for east_m, _, _ in shape(parsed)[2:]]
 
 
-@pytest.mark.parametrize("write", [wpl, plan])
-def test_a_mission_is_flown_from_the_ground_back_to_the_ground(write):
+@pytest.mark.parametrize(("write", "return_mps", "wait_s"), [(wpl, 10, 5), (plan, 5, None)])
+def test_a_mission_is_flown_from_the_ground_back_to_the_ground(write, return_mps, wait_s):
     parsed = parse(write(*SORTIE))
     assert shape(parsed, 0) == [
         (0, 0, 400), (0, 0, 450), (300, 0, 450), (300, 200, 470), (0, 0, 470), (0, 0, 400)
     ]  # fmt: skip
     assert parsed["altitude_reference"] == "AMSL"
-    assert column(parsed, "speed_mps")[2:] == [8.5] * 4
-    assert column(parsed, "hold_s") == [None, None, 20, None, None, None]
+    assert column(parsed, "speed_mps")[2:] == [8.5, 8.5, return_mps, return_mps]
+    assert column(parsed, "hold_s") == [None, None, 20, None, wait_s, None]
+    assert column(parsed, "on_ground") == [*[None] * 5, True]
 
 
 @pytest.mark.parametrize(
@@ -187,7 +188,7 @@ def test_a_fixed_wing_slopes_and_circles_instead_of_stopping():
     assert points[:3] == [(0, 0, 0), (300, 0, 50), (800, 0, 50)]
     assert points[-1] == (0, 0, 0)
     assert math.hypot(*points[-2][:2]) == approx(math.sqrt(900**2 - 100**2), abs=1)
-    assert sum(map(math.dist, points[2:-2], points[3:-1])) > 60 * 20
+    assert sum(map(math.dist, points[2:-2], points[3:-1])) > 60 * 15
     assert parsed["airframe"] == "fixed-wing"
 
 
@@ -195,12 +196,15 @@ def test_a_vtol_hovers_up_cruises_and_hovers_down():
     items = item(84, to=(200, 0), alt_m=30), item(85, to=(900, 0))
     parsed = parse(plan(*items, vehicleType=20))
     assert shape(parsed)[1:] == [(0, 0, 30), (200, 0, 30), (900, 0, 30), (900, 0, 0)]
-    assert column(parsed, "speed_mps")[1:] == [5, 20, 20, 5]
+    assert column(parsed, "speed_mps")[1:] == [5, 15, 15, 5]
 
 
 def test_vertical_speeds_are_not_ground_speeds():
-    parsed = parse(plan(item(SPEED, 2, 1.5), UP, item(SPEED, 1, 9), A, item(SPEED, 1, -2), B))
-    assert (parsed["climb_rate_mps"], column(parsed, "speed_mps")[2:]) == (1.5, [9, 5])
+    items = item(SPEED, 2, 1.5), item(SPEED, 3, 1), UP, item(SPEED, 1, 9), A, item(SPEED, 1, -2), B
+    parsed = parse(plan(*items, firmwareType=3))
+    assert (parsed["climb_rate_mps"], column(parsed, "speed_mps")[2:]) == (1.5, [9, 10])
+    assert parsed["dynamics"] == {"descent_rate_mps": 1}
+    assert parse(plan(*items))["climb_rate_mps"] == 3
 
 
 def complex_item(kind, **fields):
