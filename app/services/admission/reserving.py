@@ -17,7 +17,7 @@ from app.services.admission.standing import not_standing
 from app.services.errors import Outdated, Rejected
 from app.services.views import conflict_json, summary_json
 from app.store.database import Transaction
-from app.store.flights import intents, tracks
+from app.store.flights import claimants, intents, tracks
 from app.store.history import events
 from app.store.history.events import Event, EventKind
 from app.store.reservations import airspace, overlaps, volumes, voxels
@@ -111,8 +111,7 @@ def tell_affected(
     pairs = list(affected)
     if not pairs:
         return
-    stored = intents.get_many(tx, [intent_id for intent_id, _ in pairs], for_update=True)
-    operators = {intent.id: intent.operator for intent in stored if intent.state is not State.ENDED}
+    operators = claimants.lock_live(tx, [intent_id for intent_id, _ in pairs])
     live = [(intent_id, conflict) for intent_id, conflict in pairs if intent_id in operators]
     overlaps.add(tx, live)
     events.record(

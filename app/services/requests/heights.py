@@ -19,7 +19,7 @@ from app.services.errors import Invalid
 from app.services.requests import IntentRequest, Place
 
 # A trip gets the terrain this far round its points; further off, the ground counts as unknown.
-_DETOUR_SHARE, _DETOUR_RANGE_M = 0.25, (2_000, 10_000)
+_DETOUR_SHARE, _DETOUR_RANGE_M = 0.25, (5_000, 10_000)
 _MOST_TERRAIN_PIXELS = 600_000
 _GEOID_SPACING_M, _FINEST_SPACING_M = 1_000, 5
 _MOST_SAMPLES = 100_000

@@ -6,7 +6,9 @@ import numpy as np
 
 from app.airspace.altitudes import AltitudeReference
 from app.airspace.geodesy import Point
+from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
+from app.planners.motion.direct import given_points
 from app.services.elevation.airports import nearest_airport
 from app.services.elevation.datum import Datum
 from app.services.requests import IntentRequest
@@ -17,7 +19,7 @@ _ABOVE_M, _ABOVE_SLOPE = 600, 0.03
 _TERRAIN_ERROR_M = 30
 # Without the geoid, sea level may be this far from the ellipsoid.
 _SEA_LEVEL_M = 107
-_VOLUMES_LOOKED_AT = 100
+_VOLUMES_LOOKED_AT, _PLACES_LOOKED_AT = 100, 500
 _RISK = "Airspace at the wrong height keeps nobody away from the real flight."
 
 
@@ -41,8 +43,7 @@ def unused_elevations(request: IntentRequest) -> Iterator[str]:
 def implausible_flight(request: IntentRequest, flight: Flight, datum: Datum) -> Iterator[str]:
     origin = flight.origin
     ground_m = float(datum.ground_m(origin.lat, origin.lng))
-    landing_m = float(datum.ground_m(flight.destination.lat, flight.destination.lng))
-    if datum.raster and np.isnan([ground_m, landing_m]).any():
+    if datum.raster and _leaves_the_terrain(flight, datum):
         yield "The terrain does not cover the whole flight, so it may not clear the ground."
     if np.isnan(ground_m):
         yield from _beside_an_airport("The flight begins", origin, origin.alt_m, datum)
@@ -66,6 +67,14 @@ def implausible_volumes(request: IntentRequest, datum: Datum) -> Iterator[str]:
         )
     elif top.upper_m < ground_m:
         yield f"The volumes end {ground_m - top.upper_m:.0f} m under the ground. {_RISK}"
+
+
+def _leaves_the_terrain(flight: Flight, datum: Datum) -> bool:
+    lat, lng, alt_m = np.array([(p.lat, p.lng, p.alt_m) for p in given_points(flight)]).T
+    # The points' numbers stand in for time.
+    way = Trajectory(lat, lng, alt_m, np.arange(len(lat), dtype=float))
+    lat, lng, _ = way.positions_at(np.linspace(0, len(lat) - 1, _PLACES_LOOKED_AT))
+    return bool(np.isnan(datum.ground_m(lat, lng)).any())
 
 
 def _beside_an_airport(subject: str, top: Point, bottom_m: float, datum: Datum) -> Iterator[str]:
