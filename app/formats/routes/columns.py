@@ -65,7 +65,10 @@ _WITHOUT_EFFECT = re.compile(
     r"(name|label|title|desc|description|comment|notes?|f?id|objectid|wp|waypoint|point|index|no|seq"
     r"|picture|uavyaw|yaw|heading|rotationdir|(camera|gimbal|poi|photo|vertex)\w*|)"
 )
-_LITCHI = re.compile(r"action(type|param)\d+|curvesize|altitudemode")
+_LITCHI = re.compile(
+    r"action(type|param)\d+|curvesize|altitudemode|heading|gimbal(mode|pitchangle)"
+    r"|photo(time|dist)interval"
+)
 _HEADER_WITHIN_LINES = 20
 
 

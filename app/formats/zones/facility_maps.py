@@ -15,7 +15,7 @@ AIRPORT = ("APT1_ICAO", "APT1_FAAID")
 _OWN_FIELDS = (*AIRPORT, "MAP_EFF", "APT1_NAME", "APT1_LAANC", "ARPT_COUNT", "AIRSPACE_1")
 _CEILING = ("authorised_up_to", "CEILING", "CEILING_FT", "CEILING_FEET", "CEILING_AGL")
 _HEIGHT = re.compile(rf"({NUMBER}) ?([a-z']*?) ?(?:agl)?", re.ASCII)
-_HIGHEST_CELL_FT = 400
+_HIGHEST_CELL_FT, _STEP_FT = 400, 50
 
 
 def is_cell(fields: Fields) -> bool:
@@ -29,8 +29,11 @@ def is_cell(fields: Fields) -> bool:
     match = _HEIGHT.fullmatch(as_text(fields.peek(*_CEILING)))
     if not (match and 0 <= min(readings(match[1]), default=-1) <= _HIGHEST_CELL_FT):
         return False
+    if not fields.has("name", "title"):
+        return True
     in_feet = unit_m(match[2] or fields.peek("UNIT") or "ft") == FOOT_M
-    return not fields.has("name", "title") or (in_feet and fields.spelling(*_CEILING).isupper())
+    is_step = not match[2] and readings(match[1])[0] % _STEP_FT == 0
+    return in_feet and (is_step or fields.spelling(*_CEILING).isupper())
 
 
 def read_cell(fields: Fields, outlines: list[Outline], zone: PublishedZone) -> list[Rule]:

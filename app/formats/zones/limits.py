@@ -78,7 +78,11 @@ def limit_names(fields: Fields, side: Side) -> list[str]:
     """The fields that give this limit: a usual one, or else all whose names describe it."""
     if usual := next((name for name in _NAMES[side] if fields.has(name)), None):
         return [usual]
-    return [name for name in fields.keywords() if _is_named(name, side)]
+    names = [name for name in fields.keywords() if _is_named(name, side)]
+    # Without a floor, a name such as max_height may as well give the highest that one may fly.
+    if side == "upper" and names and not limit_names(fields, "lower"):
+        return [name for name in names if "upper" in name]
+    return names
 
 
 def read_limits(

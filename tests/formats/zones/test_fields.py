@@ -98,6 +98,7 @@ def test_a_zone_from_the_ground_to_0_closes_all_heights_and_warns(properties):
         {"CEILING": "100"},
         {"ceiling": 100.0, "unit": "feet", "objectid": 7},
         {"Ceiling_FT": 100},
+        {"ceiling": 100, "name": "Cell 7"},
         {"CEILING": "100 ft", "NAME": "Cell 7"},
         {"CEILING": 30.48, "UNIT": "Meters"},
     ],
@@ -117,6 +118,8 @@ def test_a_ceiling_that_is_the_top_of_a_zone_stays_so():
     assert limits(rule) == (None, "122 AGL") and "facility" not in notes
     _, rule, notes = zone_with(name="Stadium", max_altitude="120 m AGL")
     assert limits(rule) == (None, "120 AGL") and "lower_limit=max_altitude" in notes
+    zone, rule, _ = zone_with(name="Approach", max_height_m=50)
+    assert (limits(rule), zone.unread) == ((None, None), ["max_height_m"])
 
 
 @pytest.mark.parametrize(
