@@ -25,6 +25,7 @@ from app.services.settings import Settings
 from tests.benchmarks.report import Report
 
 NAME = re.compile(r"Uav(?P<aircraft>\w)_P(?P<payload_g>\d+)\w*S(?P<speed_mps>\d+)_\d+")
+COLUMNS = ("time", "real_lat", "real_long", "gps_z", "aim_lat", "aim_long", "aim_z", "power")
 DEPARTURE = datetime(2030, 1, 1, tzinfo=UTC)
 GROUND_M, LIFT_OFF_M = 400, 0.5
 MASSES_KG, ROTOR_AREAS_M2 = np.arange(1, 5, 0.05), (0.1, 0.15, 0.2, 0.3, 0.45)
@@ -45,8 +46,9 @@ class Outcome(NamedTuple):
 
 
 def fly_log(file, fields, settings):
-    name, header = NAME.match(file.stem), file.open().readline().strip().split(",")
-    log = dict(zip(header, np.loadtxt(file, delimiter=",", skiprows=1).T, strict=True))
+    name, header = NAME.match(file.stem), file.read_text().partition("\n")[0].strip().split(",")
+    values = np.loadtxt(file, delimiter=",", skiprows=1, usecols=list(map(header.index, COLUMNS)))
+    log = dict(zip(COLUMNS, values.T, strict=True))
     aims = np.column_stack([log["aim_lat"], log["aim_long"], log["aim_z"]])
     # A waypoint is reached when the autopilot aims at the next.
     changes = np.flatnonzero(np.diff(aims, axis=0).any(axis=1)) + 1
