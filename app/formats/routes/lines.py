@@ -184,7 +184,7 @@ def _route(fixes: list[Fix], timed: bool, path: Path) -> Iterable[Waypoint]:
     if not timed:
         return [Waypoint(*row[:3]) for row in track.rows()]
     rate_mps = max(math.ceil(round(steepest_mps(track), 2) * 10) / 10, _USUAL_CLIMB_RATE_MPS)
-    path.climb_rate_mps = rate_mps
+    path.climb_rate_mps, path.timed = rate_mps, True
     return timed_route(track, rate_mps)
 
 

@@ -15,6 +15,7 @@ from app.formats.routes.columns import (
     Header,
     find_columns,
 )
+from app.formats.routes.litchi_actions import keep_actions
 from app.formats.routes.options import left_open
 from app.formats.routes.path import Height, Path, checked_place
 from app.formats.text import UnreadableFile, quoted, read_number, read_rows
@@ -101,6 +102,8 @@ def read_litchi(text: str, header: Header, path: Path) -> None:
             _begin(height, speed_mps, path)
         path.fly_to(row.place, height)
         path.hold(row.stay_s)
+        if "curvesize" in header.columns:
+            keep_actions(row.number, path)
         # A waypoint's speed holds until the next; 0 is the cruising speed, which is not stored.
         path.speed_mps = speed_mps or None
         if (row.measure("curvesize", LENGTHS_M) or 0) > _TIGHT_TURN_M:
