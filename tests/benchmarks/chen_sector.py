@@ -2,7 +2,7 @@
 
 import random
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 import shapely
@@ -125,7 +125,7 @@ def fly(trips):
         traffic = traffic.during(trip.departure_s, np.inf)
         snapshot = replace(SECTOR, traffic=traffic)
         search = Search(trip, snapshot)
-        agreed = next(search.courses(), None)
+        agreed = next(chain(search.courses(), search.finer_courses()), None)
         if major := agreed is None:
             late = replace(trip, max_departure_delay_s=HOLD_S, max_arrival_delay_s=HOLD_S)
             agreed = next(Search(late, snapshot).courses(), None)

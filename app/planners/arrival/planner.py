@@ -24,6 +24,8 @@ from app.planners.motion.flyable import ARRIVAL_TOLERANCE_S, breach
 
 # The search is exact, except over terrain and at the edges of the scope, so few courses fail.
 _MOST_CHECKS = 24
+# The longest that a flight which would be refused is given for the finer search.
+_FINER_SEARCH_S = 0.3
 
 
 def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPlan:
@@ -72,6 +74,9 @@ def _candidates(
             yield from _after_a_wait(
                 flown(flight, Trajectory.from_plane(snapshot.plane, *desired)), flight, snapshot
             )
+    finer = search.finer_courses(min(deadline_s, time.monotonic() + _FINER_SEARCH_S))
+    for course in islice(finer, _MOST_CHECKS):
+        yield flown(flight, Trajectory.from_plane(snapshot.plane, *course))
 
 
 def _after_a_wait(

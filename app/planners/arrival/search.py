@@ -4,8 +4,9 @@ import heapq
 import math
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,10 @@ _MOST_MISFITS = 40
 _SLOWINGS = 0.8 ** np.arange(12)
 # A flight that goes nowhere still takes this long.
 _SHORTEST_TRAVEL_S = 0.01
+# The finer search: its step of postponement, the most arrivals, its cells as a share of the usual
+# ones, and the shares of the flight by which a change of level may keep away from an end.
+_FINER_STEP_S, _MOST_FINER_ARRIVALS, _FINER_CELL = 5.0, 41, 0.4
+_DEFERRALS = (0.0, 0.08, 0.2, 0.4)
 
 
 class _Option(NamedTuple):
@@ -65,6 +70,34 @@ class Search:
                         misfits += 1
                     else:
                         yield vertical.course(path, followed)
+
+    def finer_courses(self, deadline_s: float = math.inf) -> Iterator[Course]:
+        """For when `courses` has none: the same limits, in smaller steps of time and place.
+
+        It may also change level away from the ends, where other flights come and go.
+        """
+        trip, arrivals_s = self.trip, self.schedule.arrivals_s
+        if trip.corridor is not None:
+            return
+        finer = Search(trip, replace(self._airspace, cell_m=_FINER_CELL * self._airspace.cell_m))
+        count = math.ceil((arrivals_s[-1] - arrivals_s[0]) / _FINER_STEP_S) + 1
+        # An end below the levels is left or reached by a slope, with no level flight before it.
+        shares = [
+            _DEFERRALS if end.travel_m >= min(trip.levels_m) else _DEFERRALS[:1]
+            for end in (trip.start, trip.goal)
+        ]
+        stages = [(trip.levels_m[:1], (0.0, 0.0))]
+        stages += [(trip.levels_m[1:], pair) for pair in sorted(product(*shares), key=sum)]
+        for arrival_s in np.linspace(
+            arrivals_s[0], arrivals_s[-1], min(count, _MOST_FINER_ARRIVALS)
+        ).tolist():
+            for levels_m, deferrals in stages if self._end_is_free(arrival_s, landing=True) else ():
+                if time.monotonic() > deadline_s:
+                    return
+                for _, path, heights in islice(
+                    finer._options(arrival_s, levels_m, True, deferrals), 1
+                ):
+                    yield vertical.course(path, heights)
 
     def desired(self, level_m: float) -> Course | None:
         """Stage one: round the restricted cells, whatever the traffic, with no delay."""
@@ -156,7 +189,11 @@ class Search:
         return (flight_s - trip.vertical_s) * trip.aircraft.max_speed_mps
 
     def _options(
-        self, arrival_s: float, levels_m: Sequence[float], reroute: bool
+        self,
+        arrival_s: float,
+        levels_m: Sequence[float],
+        reroute: bool,
+        deferrals: tuple[float, float] = (0, 0),
     ) -> Iterator[_Option]:
         """Least energy first."""
         trip, speed_mps = self.trip, self.schedule.speed_mps
@@ -174,7 +211,9 @@ class Search:
                 if self._end_is_free(departure_s, landing=False):
                     paths = routes.within(self._longest_m) if reroute else routes.desired_only
                     heights = vertical.level_heights(trip, level_m, departure_s, arrival_s)
-                    streams.append(self._clear(paths, routes.desired, heights))
+                    moved = vertical.deferred(heights, *deferrals) if any(deferrals) else heights
+                    if moved is not None:
+                        streams.append(self._clear(paths, routes.desired, moved))
         return heapq.merge(*streams, key=lambda option: option.energy_wh)
 
     def _clear(self, paths: Paths, desired: Floats, heights: Floats) -> Iterator[_Option]:

@@ -45,6 +45,18 @@ def level_heights(trip: Trip, level_m: float, departure_s: float, arrival_s: flo
     )
 
 
+def deferred(heights: Floats, climb_share: float, descent_share: float) -> Floats | None:
+    """Level heights with the first slope begun later and the last one ended sooner.
+
+    Each moves by its share of the time of travel. None if that leaves no time between them.
+    """
+    travel_s = heights[-2, 0] - heights[1, 0]
+    moved = heights[1:-1].copy()
+    moved[:2, 0] += climb_share * travel_s
+    moved[2:, 0] -= descent_share * travel_s
+    return np.vstack([heights[:2], moved, heights[-2:]]) if moved[1, 0] < moved[2, 0] else None
+
+
 def over_terrain(trip: Trip, path: Floats, heights: Floats) -> Floats | None:
     """The heights, moved into the corridor along this path. None if it is too steep or unknown."""
     if trip.corridor is None:

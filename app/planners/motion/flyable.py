@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from app.airspace.altitudes import Terrain
 from app.airspace.geodesy import WGS84, Point, distance_m
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
@@ -54,8 +55,8 @@ def sharpest_turn_deg(trajectory: Trajectory) -> float:
 def ground_strike(flight: Flight, trajectory: Trajectory) -> Point | None:
     """Where the trajectory first meets the terrain, if any is known.
 
-    A path that Hexlane draws must clear the highest ground of each pixel, and stay over the
-    terrain that was read. An operator's own route, and any flight near a point that the operator
+    A path that Hexlane draws must clear the highest ground of each pixel, and may cross unknown
+    ground only if the flight's own way does. An operator's own route, and any flight near a point that the operator
     gave, need only be above the lowest.
     """
     terrain = flight.ground or flight.altitudes.terrain
@@ -73,10 +74,18 @@ def ground_strike(flight: Flight, trajectory: Trajectory) -> Point | None:
     error_m = min(np.fmax.reduce(depths_m, initial=0), _MOST_MODEL_ERROR_M) + _GROUND_TOLERANCE_M
     struck = path.alt_m < lowest_m - error_m
     if not flight.route:
-        pixel = (xy - (terrain.west_m, terrain.south_m)) / terrain.step_m
-        unread = ((pixel < 0) | (pixel >= terrain.lowest_m.shape[::-1])).any(axis=1)
-        struck |= ~near & (unread | (path.alt_m < highest_m - _ALTITUDE_TOLERANCE_M))
+        struck |= ~near & (path.alt_m < highest_m - _ALTITUDE_TOLERANCE_M)
+        if np.isnan(highest_m).any() and way_is_known(flight, terrain):
+            struck |= np.isnan(highest_m)
     return path.point(int(struck.argmax())) if struck.any() else None
+
+
+def way_is_known(flight: Flight, terrain: Terrain) -> bool:
+    """Whether the terrain has heights all along the straight way between the flight's points."""
+    given = [flight.origin, *(stop.point for stop in flight.via), flight.destination]
+    way = Trajectory.of((p.lat, p.lng, 0, index) for index, p in enumerate(given))
+    way = way.subdivided(terrain.step_m / 2)
+    return not np.isnan(terrain.ground_m(way.lat, way.lng)[1]).any()
 
 
 def _same_place(a: Point, b: Point) -> bool:

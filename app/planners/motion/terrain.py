@@ -12,6 +12,7 @@ from app.airspace.route import Waypoint
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Flight
 from app.planners.geometry.complex_plane import Places, to_places, to_xy
+from app.planners.motion.flyable import way_is_known
 from app.planners.motion.profile import fly_route
 
 _SQUARE = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2
@@ -84,10 +85,12 @@ def over_the_ground(flight: Flight, clearance_m: float) -> Flight | None:
         return None
     # The clearance gives way to a range that is lower still.
     floor_m = np.minimum(ground.highest_m + clearance_m, np.maximum(band.max_m, ground.highest_m))
-    if not (floor_m > band.min_m).any():
+    if np.isnan(floor_m).any() and not way_is_known(flight, ground):
+        floor_m = np.fmax(floor_m, band.min_m)
+    if (floor_m <= band.min_m).all():
         return None
     level_m = np.full(floor_m.shape, float(band.min_m))
-    raised = replace(ground, lowest_m=level_m, highest_m=np.fmax(floor_m, level_m))
+    raised = replace(ground, lowest_m=level_m, highest_m=np.maximum(floor_m, level_m))
     return replace(flight, altitudes=AltitudeRange(0.0, band.max_m - band.min_m, raised))
 
 
