@@ -47,8 +47,14 @@ def thriftiest_speed_mps(aircraft: Aircraft) -> float:
     return float(speeds_mps[steady_energy_wh(aircraft, 1 / speeds_mps, speeds_mps).argmin()])
 
 
-def departures_s(trip: Trip, arrival_s: float, wished_s: float, shortest_s: float) -> list[float]:
-    """First the departure that comes nearest to the wished time of travel, then some either side.
+def departures_s(
+    trip: Trip,
+    arrival_s: float,
+    wished_s: float,
+    shortest_s: float,
+    most: int = _MOST_DEPARTURES_EACH_WAY,
+) -> list[float]:
+    """First the departure that comes nearest to the wished time of travel, then `most` each way.
 
     An earlier one widens the prism, and a later one may let a conflict pass.
     """
@@ -61,10 +67,14 @@ def departures_s(trip: Trip, arrival_s: float, wished_s: float, shortest_s: floa
     if trip.arrival_s is None:
         # With no appointment to keep, a longer wait on the ground beats a crawl.
         earliest_s = max(earliest_s, best_s - max(wished_s / 2, STEP_S))
-    earlier_s = [best_s - offset_s for offset_s in _offsets_s(best_s - earliest_s)]
-    return [best_s, *earlier_s, *(best_s + offset_s for offset_s in _offsets_s(latest_s - best_s))]
+    earlier_s = [best_s - offset_s for offset_s in _offsets_s(best_s - earliest_s, most)]
+    return [
+        best_s,
+        *earlier_s,
+        *(best_s + offset_s for offset_s in _offsets_s(latest_s - best_s, most)),
+    ]
 
 
-def _offsets_s(room_s: float) -> list[float]:
-    steps = spread(math.ceil((room_s - 1) / STEP_S), _MOST_DEPARTURES_EACH_WAY + 1)
+def _offsets_s(room_s: float, most: int) -> list[float]:
+    steps = spread(math.ceil((room_s - 1) / STEP_S), most + 1)
     return [min(step * STEP_S, room_s) for step in steps[1:]]

@@ -28,6 +28,8 @@ _MOST_MISFITS = 40
 _SLOWINGS = 0.8 ** np.arange(12)
 # A flight that goes nowhere still takes this long.
 _SHORTEST_TRAVEL_S = 0.01
+# How many departures each way are looked at when the origin is busy.
+_MANY_DEPARTURES = 24
 # The finer search: its step of postponement, the most arrivals, its cells as a share of the usual
 # ones, and the shares of the flight by which a change of level may keep away from an end.
 _FINER_STEP_S, _MOST_FINER_ARRIVALS, _FINER_CELL = 5.0, 41, 0.4
@@ -206,15 +208,28 @@ class Search:
                 continue
             wished_s = self._travel_s(routes.length_m, speed_mps, level_m)
             shortest_s = self._travel_s(routes.length_m, trip.aircraft.max_speed_mps, level_m)
-            times_s = departures_s(trip, arrival_s, wished_s, shortest_s)
-            for departure_s in times_s if reroute else times_s[:1]:
-                if self._end_is_free(departure_s, landing=False):
-                    paths = routes.within(self._longest_m) if reroute else routes.desired_only
-                    heights = vertical.level_heights(trip, level_m, departure_s, arrival_s)
-                    moved = vertical.deferred(heights, *deferrals) if any(deferrals) else heights
-                    if moved is not None:
-                        streams.append(self._clear(paths, routes.desired, moved))
+            for departure_s in self._free_departures_s(arrival_s, wished_s, shortest_s, reroute):
+                paths = routes.within(self._longest_m) if reroute else routes.desired_only
+                heights = vertical.level_heights(trip, level_m, departure_s, arrival_s)
+                moved = vertical.deferred(heights, *deferrals) if any(deferrals) else heights
+                if moved is not None:
+                    streams.append(self._clear(paths, routes.desired, moved))
         return heapq.merge(*streams, key=lambda option: option.energy_wh)
+
+    def _free_departures_s(
+        self, arrival_s: float, wished_s: float, shortest_s: float, any_time: bool
+    ) -> list[float]:
+        """Those of the usual few at which the origin is free, and others in place of the rest."""
+        usual_s = departures_s(self.trip, arrival_s, wished_s, shortest_s)
+        wanted_s = usual_s if any_time else usual_s[:1]
+        free_s = [time_s for time_s in wanted_s if self._end_is_free(time_s, landing=False)]
+        if any_time and len(free_s) < len(usual_s):
+            many_s = departures_s(self.trip, arrival_s, wished_s, shortest_s, _MANY_DEPARTURES)
+            others_s = (
+                t for t in many_s if t not in usual_s and self._end_is_free(t, landing=False)
+            )
+            free_s += islice(others_s, len(usual_s) - len(free_s))
+        return free_s
 
     def _clear(self, paths: Paths, desired: Floats, heights: Floats) -> Iterator[_Option]:
         """The paths inside the speed range that are free of conflict, least energy first."""

@@ -15,7 +15,7 @@ from app.planners.delays import is_clear
 from app.planners.dispatch import ROUTE
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.motion.direct import as_filed
-from app.planners.motion.flyable import ground_strike
+from app.planners.motion.flyable import altitude_faults, ground_strike
 from app.planners.motion.profile import fly_route
 from app.planners.replanning import shaping
 from app.planners.replanning.progress import after, visits
@@ -42,7 +42,8 @@ def plan_waypoints(
         for index, leg in _detours(flight, snapshot, follows_terrain):
             waypoint = flight.route[index]
             outcome = plan_leg(leg, flown, (deadline_s - time.monotonic()) / (1 + waypoint.added))
-            if isinstance(outcome, Plan):
+            # The route's own ceiling holds for its detours too.
+            if isinstance(outcome, Plan) and not any(altitude_faults(flight, outcome.trajectory)):
                 stay = fly_route([waypoint], flight.aircraft, outcome.trajectory.end_s)
                 if is_clear(stay, flight.margins, snapshot):
                     flown, planner = flown.then(outcome.trajectory), outcome.planner
