@@ -25,7 +25,8 @@ from app.services.settings import Settings
 from tests.benchmarks.report import Report
 
 NAME = re.compile(r"Uav(?P<aircraft>\w)_P(?P<payload_g>\d+)\w*S(?P<speed_mps>\d+)_\d+")
-COLUMNS = ("time", "real_lat", "real_long", "gps_z", "aim_lat", "aim_long", "aim_z", "power")
+COLUMNS = ("time", "real_lat", "real_long", "gps_z", "aim_lat", "aim_long", "aim_z")
+COLUMNS += ("v_x", "v_y", "power")
 DEPARTURE = datetime(2030, 1, 1, tzinfo=UTC)
 GROUND_M, LIFT_OFF_M = 400, 0.5
 MASSES_KG, ROTOR_AREAS_M2 = np.arange(1, 5, 0.05), (0.1, 0.15, 0.2, 0.3, 0.45)
@@ -34,6 +35,7 @@ MASSES_KG, ROTOR_AREAS_M2 = np.arange(1, 5, 0.05), (0.1, 0.15, 0.2, 0.3, 0.45)
 class Outcome(NamedTuple):
     aircraft: str
     payload_kg: float
+    reached_its_speed: bool
     late_s: float
     inside: np.ndarray
     used_wh: float
@@ -77,7 +79,9 @@ def fly_log(file, fields, settings):
         )
     used_wh = np.trapezoid(log["power"][flown], time_s) / 3600
     late_s, payload_kg = time_s[-1] - trajectory.end_s, float(name["payload_g"]) / 1000
-    return Outcome(name["aircraft"], payload_kg, late_s, inside, used_wh, flight, trajectory)
+    top_mps = np.percentile(np.hypot(log["v_x"], log["v_y"])[flown], 95)
+    fast = top_mps >= 0.8 * request["cruise_speed_mps"]
+    return Outcome(name["aircraft"], payload_kg, fast, late_s, inside, used_wh, flight, trajectory)
 
 
 def fitted_energy_errors(outcomes):
@@ -94,19 +98,23 @@ def fitted_energy_errors(outcomes):
         yield from errors(own[1::2], *best)
 
 
+def row(label, outcomes):
+    inside = np.concatenate([outcome.inside for outcome in outcomes]).mean()
+    off_s = np.percentile([abs(outcome.late_s) for outcome in outcomes], [50, 90])
+    return label, len(outcomes), f"{inside:.1%}", *(f"{s:.0f} s" for s in off_s)
+
+
 def main(folder, autopilot=None):
-    settings, rows = Settings(), []
+    settings, label = Settings(), autopilot or "defaults"
     files = sorted(file for file in Path(folder).glob("*.csv") if NAME.match(file.stem))
-    named = {"autopilot": autopilot} if autopilot else {}
-    for label, fields in (("instant", {"dynamics": {"instant": True}}), (autopilot, named)):
-        outcomes = [fly_log(file, fields, settings) for file in files]
-        off_s = np.abs([outcome.late_s for outcome in outcomes])
-        inside = np.concatenate([outcome.inside for outcome in outcomes]).mean()
-        whole = sum(outcome.inside.all() for outcome in outcomes)
-        ends = (f"{s:.1f} s" for s in np.percentile(off_s, [50, 90]))
-        rows.append((label or "default", f"{inside:.2%}", whole, *ends))
-    header = "Aircraft model", "Time inside", "Flights wholly inside", "Median error", "90%"
-    Report().table(f"{len(files)} flights", header, rows)
+    instant, outcomes = (
+        [fly_log(file, fields, settings) for file in files]
+        for fields in ({"dynamics": {"instant": True}}, {"autopilot": autopilot})
+    )
+    as_named = [outcome for outcome in outcomes if outcome.reached_its_speed]
+    rows = row("instant", instant), row(label, outcomes), row(f"{label}, at speed", as_named)
+    header = "Filed with", "Flights", "Time inside", "Error at the end, median", "90th percentile"
+    Report().table("`at speed` leaves out logs that never flew 80% of their speed", header, rows)
     usual = np.median([outcome.energy_error() for outcome in outcomes])
     median, worse = np.percentile(list(fitted_energy_errors(outcomes)), [50, 90])
     print(f"\nEnergy: {usual:+.0%} by default; fitted, median error {median:.1%}, 90% {worse:.1%}")
