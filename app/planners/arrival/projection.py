@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from app.airspace.altitudes import AltitudeRange, Terrain
 from app.airspace.arrays import Floats, expand_ranges
@@ -100,7 +101,7 @@ def airspace_of(flight: Flight, snapshot: Snapshot) -> PlaneAirspace:
     )
 
 
-def _impassable(flight: Flight, snapshot: Snapshot) -> shapely.Geometry:
+def _impassable(flight: Flight, snapshot: Snapshot) -> BaseGeometry:
     """High ground within the scope, with room for the pixels round a path that are looked at."""
     terrain, scope = flight.altitudes.terrain, snapshot.scope
     if terrain is None:

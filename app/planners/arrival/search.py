@@ -89,7 +89,9 @@ class Search:
             for end in (trip.start, trip.goal)
         ]
         stages = [(trip.levels_m[:1], (0.0, 0.0))]
-        stages += [(trip.levels_m[1:], pair) for pair in sorted(product(*shares), key=sum)]
+        stages += [
+            (trip.levels_m[1:], pair) for pair in sorted(product(shares[0], shares[1]), key=sum)
+        ]
         for arrival_s in np.linspace(
             arrivals_s[0], arrivals_s[-1], min(count, _MOST_FINER_ARRIVALS)
         ).tolist():

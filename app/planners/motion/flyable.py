@@ -56,8 +56,8 @@ def ground_strike(flight: Flight, trajectory: Trajectory) -> Point | None:
     """Where the trajectory first meets the terrain, if any is known.
 
     A path that Hexlane draws must clear the highest ground of each pixel, and may cross unknown
-    ground only if the flight's own way does. An operator's own route, and any flight near a point that the operator
-    gave, need only be above the lowest.
+    ground only if the flight's own way does. An operator's own route, and any flight near a point
+    that the operator gave, need only be above the lowest.
     """
     terrain = flight.ground or flight.altitudes.terrain
     if terrain is None:
