@@ -74,7 +74,7 @@ def test_personal_data_goes_only_to_those_entitled_to_it(secured, secured_server
     authority = token("police", Permission.READ_ALL, Permission.PERSONAL_DATA)
     intent = expect(secured.post(INTENTS, json=trip(uspace=DETAILS), headers=owner), 201)
     path, authorisation = f"{INTENTS}/{intent['id']}", intent["authorisation"]
-    assert authorisation["deviation_thresholds"] == intent["tolerances"]
+    assert authorisation["deviation_thresholds"] == intent["tolerances"] is not None
     expect(secured.post(INTENTS, json=trip(uspace=DETAILS), headers=owner), 409)
     batch = {
         "strategy": "fcfs",

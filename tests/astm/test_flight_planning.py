@@ -1,12 +1,14 @@
 """InterUSS's test interfaces."""
 
+import time
 from uuid import uuid4
 
 import pytest
 
 from app.airspace.instants import DAY_S, to_rfc3339
 from tests.api.test_uspace import DETAILS
-from tests.harness import area, expect
+from tests.builders import MIDWAY, moved
+from tests.harness import TOMORROW_S, area, expect
 
 BASE, HERE = "/interuss/flight_planning/v1", area(radius_m=100)
 
@@ -60,6 +62,25 @@ def test_u_space_s_details_are_checked_and_an_empty_optional_one_is_left_out(pla
     details = DETAILS | {"uas_id": "", "uas_type_certificate": ""}
     assert plan(uspace=details | {"uas_serial_number": "1"}) == ("Rejected", "NotPlanned")
     assert plan(uspace=details) == ("Completed", "Planned")
+
+
+def test_widening_a_standing_conflict_is_not_supported_and_a_new_one_is_rejected(plan):
+    key, now_s = uuid4(), time.time() - TOMORROW_S
+
+    def circle(radius_m, centre=MIDWAY):
+        return area(centre, radius_m, from_s=now_s, until_s=now_s + 900)
+
+    def fly(radius_m):
+        return plan(key, circle(radius_m), usage_state="InUse")
+
+    assert fly(100) == ("Completed", "OkToFly")
+    for centre in (moved(MIDWAY, 90, 150), moved(MIDWAY, 270, 400)):
+        assert plan(volume=circle(100, centre), priority=1)[0] == "Completed"
+    assert [fly(radius_m)[0] for radius_m in (150, 350, 90)] == [
+        "NotSupported",
+        "Rejected",
+        "Completed",
+    ]
 
 
 def test_refusals_tell_the_airspace_from_a_failure(uss, plan, relay):

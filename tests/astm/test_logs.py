@@ -166,3 +166,17 @@ def test_a_command_marks_us_down_and_back_and_another_exports_that(uss, dss, aut
     messages = json.loads((tmp_path / "logs.json").read_text())["messages"]
     assert [message["method"] for message in messages] == ["GET", "PUT"]
     assert json.loads(bodies(messages[0])[1])["status"]["availability"] == "Down"
+
+
+def test_without_the_off_nominal_scope_a_flight_is_held_here_and_can_still_recover(
+    uss, dss, relay, in_step
+):
+    intent = uss.file(area(from_s=time.time() - TOMORROW_S, until_s=0))
+    uss.become(intent, "Activated")
+    relay.meddle = lambda request, forward: (
+        (403, {"message": "no such role"}) if b"Nonconforming" in request.body else forward()
+    )
+    assert uss.become(intent, "Nonconforming")["off_nominal_volumes"]
+    assert dss.count("dss_entries WHERE state = 'Activated'") == 1
+    uss.become(intent, "Activated")
+    in_step()

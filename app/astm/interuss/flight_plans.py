@@ -73,10 +73,8 @@ class FlightPlans:
         try:
             intent = self._apply(intent_id, previous, plan, user, hypothetical)
         except Refusal as refusal:
-            # The standard ranks the flights of a USS that is down above all, which is a conflict.
-            failed = isinstance(refusal, Unavailable) and refusal.code != "peer_down"
-            outcome = _outcome("Failed" if failed else "Rejected", self._stored(intent_id))
-            return outcome | {"notes": refusal.detail}
+            stored = self._stored(intent_id)
+            return _outcome(_result(refusal, stored), stored) | {"notes": refusal.detail}
         return _outcome("Completed", intent)
 
     def close(self, plan_id: UUID, user: Caller) -> Json:
@@ -146,6 +144,18 @@ class FlightPlans:
 def _intent_id(plan_id: UUID, user: Caller) -> UUID:
     digest = hashlib.sha256(plan_id.bytes + user.operator.encode()).digest()
     return UUID(bytes=digest[:16], version=4)
+
+
+def _result(refusal: Refusal, stored: Intent | None) -> str:
+    # The standard ranks the flights of a USS that is down above all, which is a conflict.
+    if isinstance(refusal, Unavailable) and refusal.code != "peer_down":
+        return "Failed"
+    # It lets a flight in the air widen a conflict that it is already in. Hexlane does not.
+    if isinstance(refusal, Rejected) and stored and stored.state is State.ACTIVATED:
+        blocking = {conflict.holder.id for conflict in refusal.conflicts}
+        if blocking and blocking <= {conflict.holder.id for conflict in stored.conflicts}:
+            return "NotSupported"
+    return "Rejected"
 
 
 def _essence(intent: Intent) -> tuple[object, ...]:
