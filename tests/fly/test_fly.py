@@ -69,11 +69,22 @@ def test_a_survey_takes_its_photographs_and_outlasts_the_link_and_the_server(fie
     assert done == [(TRIGGER, 15, 40), (TRIGGER, 0, 40)]
 
 
-def test_a_fixed_wing_is_flown_and_its_wrong_parameter_named(field):
-    field.file(trip(1000, autopilot="px4", **WING))
-    output = field.fly("px4", "--upload", wing=True, FW_R_LIM=25)
+def test_a_fixed_wing_is_told_its_wrong_parameter_and_offered_a_route_made_elsewhere(field):
+    def replan(field):
+        if at_time(12, field):
+            zone = {"name": "Crane", "volumes": [area(Point(*at(750, 0)), 60)]}
+            expect(field.http.post("/v1/constraints", json=zone), 201)
+            path = f"{INTENTS}/{field.flight['id']}/replan"
+            expect(field.http.post(path, json={"apply": True}), 200)
+        if at_time(14, field):
+            assert "Hexlane: NEW ROUTE, upload it" in field.vehicle.texts
+            field.typed.put("u")
+
+    field.file(trip(1500, autopilot="px4", **WING))
+    output = field.fly("px4", "--upload", wing=True, script=replan, FW_T_CLMB_R_SP=2.5)
     assert_conformed(field, output)
-    assert "FW_R_LIM is 25 on the aircraft" in output
+    assert "FW_T_CLMB_R_SP is 2.5 on the aircraft" in output
+    assert output.count("The mission is aboard.") == 2
 
 
 def test_a_new_route_is_offered_and_uploaded_only_when_asked(field):

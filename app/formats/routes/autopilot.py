@@ -72,7 +72,12 @@ class _Flight:
         self._orbit: Orbit | None = None
         self._climbs_to: Height | None = None
         self._landed = self._over = self._circles_for_ever = False
-        path.fixed_wing = self._airframe == "fixed-wing"
+        path.fixed_wing, path.vtol = self._airframe == "fixed-wing", self._airframe == "vtol"
+        if path.vtol:
+            path.warn(
+                "A VTOL's transitions and turns are not modelled, so give it wider tolerances. "
+                "Fly your own file: an export would be written for a multirotor."
+            )
         self._set_mode(forward=path.fixed_wing)
         self._handlers: dict[int, Callable[[Item], None]] = {
             Command.WAYPOINT: self._waypoint,

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from app.airspace.geodesy import WGS84, Point, point_between
 from app.airspace.route import Waypoint
-from app.formats.routes.export import Export, goes_straight_down, goes_straight_up
+from app.formats.routes.export import Export, NotExportable, goes_straight_down, goes_straight_up
 from app.formats.routes.firmware import ROTORS, Autopilot
 from app.formats.routes.mavlink import Command, Frame, Item, SpeedType
 
@@ -151,6 +151,8 @@ class _Rotors:
 def _of_a_wing(export: Export) -> Iterator[Item]:
     """Speeds are airspeeds: ArduPlane takes a ground speed only as the least to keep to."""
     route, speed_mps = export.route, None
+    if len(route) < 2:
+        raise NotExportable("It goes nowhere.")
     if not export.airborne:
         yield from _actions(route[0], export)
         low_m = _TAKE_OFF_M if export.autopilot is Autopilot.ARDUPILOT else _PX4_WING_TAKE_OFF_M

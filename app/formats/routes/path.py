@@ -70,7 +70,7 @@ class Path:
         self.climb_rate_mps: float | None = None
         self.descent_rate_mps: float | None = None
         self.autopilot: Autopilot | None = self.options.autopilot
-        self.fixed_wing = self.airborne = self.timed = False
+        self.fixed_wing = self.vtol = self.airborne = self.timed = False
         self._speed_warning: str | None = None
         self._first_actions: tuple[Action, ...] = ()
         self.home: LatLng | None = None

@@ -22,7 +22,7 @@ from app.formats.text import (
     read_xml,
 )
 
-_FORMATS = "QGC .plan, QGC WPL 110, KML, KMZ, DJI WPML, GPX, Litchi CSV and GeoJSON"
+_FORMATS = "QGC .plan, QGC WPL 110, KML, KMZ, DJI WPML, GPX, GeoJSON, Litchi CSV and other tables"
 _HEADER_WITHIN = 10_000
 _MOST_LINES = 1_000_000
 

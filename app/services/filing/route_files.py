@@ -27,6 +27,7 @@ from app.services.elevation.datum import Datum
 from app.services.errors import Invalid, WrongState, describe_errors
 from app.services.filing.exports import export_of, with_commands
 from app.services.requests import IntentRequest
+from app.services.requests.aircraft import MOST_ACCELERATION_MPS2
 
 _LONGEST_NAME = 200
 _FOR_AUTOPILOTS = (ExportFormat.PLAN, ExportFormat.WPL)
@@ -86,10 +87,12 @@ def _point_json(point: Waypoint, usual: AltitudeReference) -> Json:
 def _dynamics(path: Path) -> Json | None:
     if path.timed:
         return {"instant": True}
-    if path.descent_rate_mps is None:
-        return None
-    # A request's climb rate bounds its descents too.
-    return {"descent_rate_mps": min(path.descent_rate_mps, path.climb_rate_mps or math.inf)}
+    # On its wing, a VTOL does not brake for corners.
+    dynamics = {"acceleration_mps2": MOST_ACCELERATION_MPS2} if path.vtol else {}
+    if path.descent_rate_mps:
+        # A request's climb rate bounds its descents too.
+        dynamics["descent_rate_mps"] = min(path.descent_rate_mps, path.climb_rate_mps or math.inf)
+    return dynamics or None
 
 
 def _ground_elevation_m(path: Path, references: set[AltitudeReference]) -> float | None:

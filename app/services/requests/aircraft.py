@@ -9,6 +9,7 @@ from app.formats.routes.firmware import Autopilot
 from app.formats.routes.mavlink import PAYLOAD_COMMANDS
 from app.formats.volume4d import Number, Strict
 
+MOST_ACCELERATION_MPS2 = 50.0
 _Flag = Annotated[bool, Field(strict=True)]
 # MAVLink carries single-precision numbers.
 _Parameter = Annotated[Number, Field(ge=-3e38, le=3e38)]
@@ -43,10 +44,13 @@ class DynamicsFields(Strict):
     """What is left out follows from `airframe` and `autopilot`."""
 
     acceleration_mps2: Number | None = Field(
-        None, ge=0.1, le=50, description="A multirotor's mean over a change of speed."
+        None,
+        ge=0.1,
+        le=MOST_ACCELERATION_MPS2,
+        description="A multirotor's mean over a change of speed.",
     )
     vertical_acceleration_mps2: Number | None = Field(
-        None, ge=0.1, le=50, description="The same, up and down."
+        None, ge=0.1, le=MOST_ACCELERATION_MPS2, description="The same, up and down."
     )
     descent_rate_mps: Number | None = Field(
         None, ge=0.1, le=100, description="If it is less than `climb_rate_mps`."

@@ -64,6 +64,11 @@ def dynamics_warnings(request: IntentRequest) -> list[str]:
         f"dynamics.{name} is not used for an aircraft that {kind} hover."
         for name in sorted(_unused(request))
     ]
+    between = [*(request.route or ())[1:-1], *request.via]
+    if not request.hovers and any(point.on_ground for point in between):
+        warnings.append(
+            "An aircraft that cannot hover lands only at the end: on_ground is not used."
+        )
     if request.dynamics.descent_rate_mps and (
         request.dynamics.descent_rate_mps > request.climb_rate_mps
     ):

@@ -197,6 +197,7 @@ def test_a_vtol_hovers_up_cruises_and_hovers_down():
     parsed = parse(plan(*items, vehicleType=20))
     assert shape(parsed)[1:] == [(0, 0, 30), (200, 0, 30), (900, 0, 30), (900, 0, 0)]
     assert column(parsed, "speed_mps")[1:] == [5, 15, 15, 5]
+    assert parsed["dynamics"] == {"acceleration_mps2": 50}
 
 
 def test_vertical_speeds_are_not_ground_speeds():
