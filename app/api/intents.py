@@ -73,7 +73,7 @@ def list_intents(
     chosen = _chosen(fields)
     found, next_cursor = core.lifecycle.page(caller, operator, state or (), cursor, limit, name)
     shown = (intent_json(intent, caller) for intent in found)
-    flights = [{key: whole[key] for key in chosen or whole} for whole in shown]
+    flights = [{key: whole[key] for key in chosen or whole if key in whole} for whole in shown]
     return Json({"intents": flights, "next_cursor": next_cursor})
 
 

@@ -26,4 +26,6 @@ def try_plan(
     except Rejected as rejection:
         rejection.members |= extra
         raise
-    return Json({name: shown[name] for name in schemas.Proposal.model_fields} | extra)
+    return Json(
+        {name: shown[name] for name in shown if name in schemas.Proposal.model_fields} | extra
+    )

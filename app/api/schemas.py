@@ -93,7 +93,7 @@ class Proposal(BaseModel):
     trajectory: list[TrajectoryPoint] = _about("Flown in straight lines at constant speed.")
     ground_m: float | None = _about("The ground under the first point, above the ellipsoid.")
     holds: Literal["corridor", "cells", "volumes"] = _about("What kind of airspace it holds.")
-    tolerances: Tolerances | None = _about("Of a corridor.")
+    tolerances: Tolerances | None = Field(None, description="Only of a corridor.")
     voxels: list[Voxel] = _about("The cells and layers that it touches, and when.")
     volumes: list[Volume4D] = _about("Its airspace, as other USSs see it.")
     conflicts: list[Conflict] = _about("The flights and zones that overlap it.")

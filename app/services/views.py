@@ -44,7 +44,7 @@ def intent_json(intent: Intent, caller: Caller | None = None) -> Json:
         **_request_json(intent, caller),
         "trajectory": _trajectory_with_heights(intent),
         "holds": reservation.holds if reservation.trajectory else "volumes",
-        "tolerances": asdict(tolerances) if tolerances else None,
+        **({"tolerances": asdict(tolerances)} if tolerances else {}),
         "takeoff_window": {"start": to_rfc3339(opens_s), "end": to_rfc3339(closes_s)},
         "ground_m": next(iter(intent.ground_m), None),
         "times_out_at": to_rfc3339(intent.times_out_s) if intent.times_out_s else None,
