@@ -42,10 +42,10 @@ class ParsedRoute(BaseModel):
     cruise_speed_mps: float | None = Field(None, description="For legs without their own speed.")
     climb_rate_mps: float | None = Field(None, description="The file's, or its autopilot's.")
     airframe: Airframe | None = Field(None, description="Given for a fixed wing only.")
+    warnings: list[str] = Field(description="What was assumed, and what filing still needs.")
     max_speed_mps: float | None = Field(None, description="As given in the query.")
     autopilot: Autopilot | None = Field(None, description="Of a MAVLink mission.")
     dynamics: DynamicsFields | None = Field(None, description="What the file itself sets.")
-    warnings: list[str] = Field(description="What was assumed, and what filing still needs.")
 
 
 @router.post("/routes/parse", response_model=ParsedRoute, openapi_extra=FILE_BODY)

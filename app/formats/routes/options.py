@@ -47,18 +47,6 @@ class RouteOptions(Strict):
     airframe: Literal["multirotor", "fixed-wing", "vtol"] | None = Field(
         None, description="How a MAVLink mission takes off, loiters and lands."
     )
-    autopilot: Autopilot | None = Field(
-        None, description="Whose defaults and habits a MAVLink mission is flown by."
-    )
-    max_speed_mps: float | None = Field(
-        None, ge=0.1, le=200, description="The most that the autopilot is set to fly."
-    )
-    return_speed_mps: float | None = Field(
-        None, ge=0.1, le=200, description="Of a return to launch."
-    )
-    circle_rate_dps: float | None = Field(
-        None, ge=1, le=90, description="How many degrees a second a multirotor circles at."
-    )
     finish: Literal["return", "land", "stay"] | None = Field(
         None, description="What follows a route that ends in the air."
     )
@@ -84,6 +72,18 @@ class RouteOptions(Strict):
         (),
         max_length=20,
         description="Says what a table's column means, as `wait=Pause`; may be repeated.",
+    )
+    autopilot: Autopilot | None = Field(
+        None, description="Whose defaults and habits a MAVLink mission is flown by."
+    )
+    max_speed_mps: float | None = Field(
+        None, ge=0.1, le=200, description="The most that the autopilot is set to fly."
+    )
+    return_speed_mps: float | None = Field(
+        None, ge=0.1, le=200, description="Of a return to launch."
+    )
+    circle_rate_dps: float | None = Field(
+        None, ge=1, le=90, description="How many degrees a second a multirotor circles at."
     )
 
 
