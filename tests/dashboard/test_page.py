@@ -1,4 +1,3 @@
-import math
 import re
 import time
 
@@ -7,6 +6,18 @@ from playwright.sync_api import expect as see
 from app.airspace.geodesy import Point, distance_m
 from app.airspace.instants import from_rfc3339, to_rfc3339
 from tests.builders import EAST, MIDWAY, WEST, moved
+from tests.dashboard.using import (
+    MARKUP,
+    button,
+    click_at,
+    enter,
+    flying_now,
+    intents,
+    open_live,
+    pixels_of,
+    place,
+    visit,
+)
 from tests.harness import (
     INTENTS,
     TOMORROW,
@@ -18,60 +29,6 @@ from tests.harness import (
     free_port,
     trip,
 )
-
-ZOOM = 11.5
-MARKUP = "<img src=x onerror=alert(1)><b>bold"
-
-
-def visit(page, http, centre=MIDWAY):
-    """Looking straight down, so that `click_at` can work out where things are."""
-    page.goto(f"{http.base_url}/#{ZOOM}/{centre.lat}/{centre.lng}")
-
-
-def open_live(page, http):
-    visit(page, http)
-    see(page.locator("#connection")).to_have_text("Live")
-
-
-def click_at(page, point):
-    box, pixels_per_degree = page.locator("#map").bounding_box(), 512 * 2**ZOOM / 360
-    east = (point.lng - MIDWAY.lng) * pixels_per_degree
-    north = (point.lat - MIDWAY.lat) * pixels_per_degree / math.cos(math.radians(MIDWAY.lat))
-    page.mouse.click(box["x"] + box["width"] / 2 + east, box["y"] + box["height"] / 2 - north)
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name)
-
-
-def enter(page, label, text):
-    page.get_by_label(label).fill(text)
-    page.get_by_label(label).blur()
-
-
-def intents(http):
-    return expect(http.get(INTENTS), 200)["intents"]
-
-
-def flying_now(**fields):
-    return trip(**fields) | {"departure_time": to_rfc3339(round(time.time()) - 30)}
-
-
-def place(position):
-    return Point(position["lat"], position["lng"])
-
-
-def pixels_of(page, colour):
-    """How many pixels of the overlay have exactly this colour."""
-    return page.locator("canvas.overlay").evaluate(
-        """(canvas, colour) => {
-            const { width, height } = canvas;
-            const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
-            const wanted = new Uint32Array(new Uint8Array([...colour, 255]).buffer)[0];
-            return new Uint32Array(data.buffer).filter((pixel) => pixel === wanted).length;
-        }""",
-        colour,
-    )
 
 
 def test_a_flight_is_filed_by_clicking_through_a_chosen_point(page, http):
@@ -107,6 +64,9 @@ def test_another_clients_flight_arrives_live_and_its_name_stays_text(page, http)
     intent = expect(http.post(INTENTS, json=flying_now(name=MARKUP)), 201)
     expect(http.post(INTENTS, json=trip(name="Tomorrow")), 201)
     see(page.locator("#list li")).to_have_count(2)
+    see(page.locator("#list li").first).to_contain_text("Not activated")
+    see(page.locator("#count-airborne")).to_have_text("0")
+    expect(http.post(f"{INTENTS}/{intent['id']}/state", json={"state": "Activated"}), 200)
     see(page.locator("#count-airborne")).to_have_text("1")
     eventually(lambda: pixels_of(page, aircraft) > 10)
 
@@ -126,13 +86,14 @@ def test_another_clients_flight_arrives_live_and_its_name_stays_text(page, http)
     see(page.locator("#list-note")).to_have_text("Nothing matches the search.")
 
 
-def test_a_rejection_shows_its_cause_and_its_suggestion_is_filed_in_one_click(page, http):
+def test_a_refusal_shows_its_cause_and_its_suggestion_is_filed_in_one_click(page, http):
     closed = area(WEST, 500, -100, 3000, -600, 1800)
     expect(http.post("/v1/constraints", json={"name": MARKUP, "volumes": [closed]}), 201)
     open_live(page, http)
     page.keyboard.press("p")
     enter(page, "Departure", f"{TOMORROW:%Y-%m-%d %H:%M:%S}")
-    enter(page, "May wait", "0")
+    page.get_by_text("Speed, waiting and tolerances").click()
+    enter(page, "May wait, s", "0")
     click_at(page, WEST)
     click_at(page, EAST)
 
@@ -149,7 +110,7 @@ def test_a_drawn_zone_names_the_flights_in_it_before_it_is_in_force(page, http):
     beside = flying_now(origin=moved(WEST, 0, 3000), destination=moved(EAST, 0, 3000), name="Clear")
     expect(http.post(INTENTS, json=beside), 201)
     open_live(page, http)
-    button(page, "Draw a no-fly zone").click()
+    button(page, "Draw a zone").click()
     for azimuth_deg in (0, 120, 240):
         click_at(page, moved(MIDWAY, azimuth_deg, 900))
     see(page.get_by_label("Affected flights").locator("b")).to_have_text(["Inside"])
@@ -170,7 +131,7 @@ def test_the_slider_and_play_move_through_time_and_a_layer_can_be_hidden(page, h
     expect(http.post(INTENTS, json=later), 201)
     visit(page, http)
     see(page.locator("#count-waiting")).to_have_text("1")
-    with page.expect_response(re.compile("shape=voxels")):
+    with page.expect_response(re.compile("shape=volumes")):
         page.get_by_label("Time", exact=True).fill(str((int(time.time()) + 3750) // 10 * 10))
     see(page.locator("#count-airborne")).to_have_text("1")
     eventually(lambda: pixels_of(page, (0xE8, 0xF1, 0xF8)) > 10)
@@ -180,7 +141,7 @@ def test_the_slider_and_play_move_through_time_and_a_layer_can_be_hidden(page, h
     page.get_by_label("Speed").select_option("120")
     button(page, "Play").click()
     see(page.locator("#list")).to_contain_text("Over")
-    button(page, "Now").click()
+    page.locator("#now").click()
     see(page.locator("#count-waiting")).to_have_text("1")
 
 
@@ -197,6 +158,12 @@ def test_a_lost_connection_is_shown_and_what_happened_meanwhile_is_caught_up(pag
     page.locator("#list").get_by_text("Too late").click()
     see(page.locator("#panel li")).to_contain_text("Another flight")
 
+    button(page, "File for").click()
+    see(page.locator("#panel")).to_contain_text("Accepted: its airspace is reserved.")
+    page.locator("#list").get_by_text("Too late").click()
+    see(page.locator("#panel")).to_contain_text("This trip has been filed since.")
+    see(button(page, "File for")).to_have_count(0)
+
 
 def test_signing_in_shows_what_the_token_allows(page, secured, token):
     alpha, bravo = token("alpha", "hexlane.operate"), token("bravo", "hexlane.operate")
@@ -210,7 +177,7 @@ def test_signing_in_shows_what_the_token_allows(page, secured, token):
     page.keyboard.press("Enter")
     see(page.locator("#list b")).to_have_text(["Hers"])
     see(button(page, "Plan a flight")).to_be_visible()
-    see(button(page, "Draw a no-fly zone")).to_be_hidden()
+    see(button(page, "Draw a zone")).to_be_hidden()
     button(page, "Sign out alpha").click()
     see(page.get_by_label("Token")).to_be_visible()
 
@@ -231,6 +198,31 @@ def test_a_base_map_comes_from_its_own_host_and_is_done_without_when_that_fails(
         see(page.locator("#banner")).to_contain_text("Could not load the base map")
         see(page.locator("#connection")).to_have_text("Live")
         see(page.locator("#coordinates")).to_have_text("47.37690° N 8.54000° E")
+
+
+def test_places_and_times_are_read_as_people_write_them(screen, http):
+    page = screen(timezone_id="Europe/Zurich")
+    page.goto(f"{http.base_url}/static/js/reading.js")
+
+    def read(name, *arguments):
+        script = "async ([name, given]) => (await import(location.href))[name](...given)"
+        return page.evaluate(script, [name, arguments])
+
+    for text in ("-33.5, -70.25", "33.5° S 70.25° W", "33°30'S 70°15'00\"W", "33 30 s, 70 15 w"):
+        assert read("readLatLng", text) == {"lat": -33.5, "lng": -70.25}
+    for text in ("47,5 8,5", "91, 0", "47", "47°61'N 8°E", "0x10, 1"):
+        assert read("readLatLng", text) is None
+    noon_s = from_rfc3339("2027-03-27T12:00:00Z")
+    meanings = {
+        "14:30": "2027-03-27T13:30:00Z",
+        "14:30 UTC": "2027-03-27T14:30:00Z",
+        "9:00": "2027-03-28T07:00:00Z",
+        "+10m": "2027-03-27T12:10:00Z",
+        "2027-03-28 02:30": None,
+        "2027-02-30 09:00": None,
+    }
+    for text, meant in meanings.items():
+        assert read("readTime", text, noon_s, True) == (meant and from_rfc3339(meant)), text
 
 
 def test_the_api_reference_needs_no_internet(page, http):

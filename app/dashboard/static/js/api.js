@@ -13,6 +13,10 @@ export const token = {
   forget: () => sessionStorage.removeItem(TOKEN),
 };
 
+export const flightPath = (id) => `v1/operational-intents/${id}`;
+/** Headers that let a change through only while a flight or a zone is at this version. */
+export const ifMatch = ({ version }) => ({ "If-Match": `"${version}"` });
+
 /** `problem` is the server's problem document. Its status is 0 when the server was not reached. */
 export class Refusal extends Error {
   constructor(problem) {
@@ -28,11 +32,13 @@ export async function request(path, { query = {}, body, headers = {}, ...options
   }
   const sent = { ...headers };
   if (token.get()) sent.Authorization = `Bearer ${token.get()}`;
-  if (body) sent["Content-Type"] = "application/json";
+  const isFile = body instanceof Blob;
+  if (body) sent["Content-Type"] = isFile ? "application/octet-stream" : "application/json";
+  const content = isFile ? body : JSON.stringify(body);
 
   let response;
   try {
-    response = await fetch(url, { ...options, headers: sent, body: JSON.stringify(body) });
+    response = await fetch(url, { ...options, headers: sent, body: content });
   } catch {
     throw new Refusal({ status: 0, detail: "The service cannot be reached." });
   }

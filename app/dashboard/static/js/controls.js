@@ -9,7 +9,7 @@ import { fit, map } from "./map.js";
 import { targetAt } from "./overlay.js";
 import { closePanel, offerPick } from "./panel.js";
 import { openPlanner } from "./plan-panel.js";
-import { holders, may, time } from "./state.js";
+import { aircraft, holders, may, time } from "./state.js";
 import { openZoneTool } from "./zone-panel.js";
 
 // Read before the map writes its own view there.
@@ -25,6 +25,8 @@ const KEYS = {
   n: goLive,
   p: press("plan"),
   z: press("draw"),
+  a: press("show-attention"),
+  g: () => byId("go-to").elements.place.focus(),
   f: press("fit"),
   m: () => map.getCanvas().focus(),
 };
@@ -79,7 +81,7 @@ function onKey(event) {
   const typing = target.matches("input:not([type=range], [type=checkbox]), select");
   const pressing = key === " " && target.matches("button, summary, [type=checkbox]");
   if (key === "Escape") {
-    if (target === byId("search")) target.blur();
+    if (target.type === "search") target.blur();
     else closePanel();
   } else if (!typing && !pressing && Object.hasOwn(KEYS, key.toLowerCase())) {
     event.preventDefault();
@@ -94,7 +96,8 @@ function fitTraffic() {
   const soon = flights.filter(
     ({ start, end }) => end >= time.value && start <= time.value + SOON_S,
   );
-  fit(([soon, flights].find(({ length }) => length) ?? all).flatMap(pointsOf));
+  const reported = [...aircraft.value.values()].flatMap(({ position }) => position ?? []);
+  fit([...([soon, flights].find(({ length }) => length) ?? all).flatMap(pointsOf), ...reported]);
 }
 
 /** Unless the address names a view, or someone has moved the map by then. */
@@ -102,6 +105,7 @@ function fitFirstTraffic() {
   const done = new AbortController();
   if (VIEW_WAS_GIVEN) return;
   map.on("movestart", ({ originalEvent }) => originalEvent && done.abort());
+  byId("go-to").addEventListener("input", () => done.abort());
   holders.watch((all) => {
     if (!all.size) return;
     done.abort();

@@ -1,123 +1,175 @@
-// One flight: its state, altitude profile, planner, delay and history.
+// One flight: what is wrong with it, where it is, its plan, what can be done, and its history.
 
-import { call } from "./api.js";
+import { call, flightPath } from "./api.js";
+import { troubleCard } from "./attention.js";
 import { now, seek } from "./clock.js";
 import { conflictList, conflictMarks } from "./conflicts.js";
+import { conformanceView } from "./conformance.js";
 import { html, put } from "./dom.js";
-import { clockTime, distance, duration, moment, period, seconds } from "./format.js";
-import { trackOfTrajectory } from "./geometry.js";
-import { pointsOf, title } from "./holders.js";
+import { exportControl, flightActions } from "./flight-actions.js";
+import { clockTime, duration, latLng, metres, moment, seconds } from "./format.js";
+import { outlinesOf, pointsOfGeometry, trackOfTrajectory } from "./geometry.js";
+import { title } from "./holders.js";
 import { bringIntoView } from "./map.js";
 import { openPanel, setPanelTitle } from "./panel.js";
+import { planFacts, planTiles, takeoffAltitude } from "./plan-facts.js";
 import { altitudeProfile } from "./profile.js";
-import { holders, lastEvent, marks, may, service, time } from "./state.js";
+import { aircraft, attention, holders, lastEvent, marks, time, watchAll } from "./state.js";
 import { throttled } from "./timing.js";
-import { facts, guardedAction, heading, note, problem, stack, success, tiles } from "./widgets.js";
+import { facts, heading, note, problem, stack, success, warningList } from "./widgets.js";
 import { eventCause, eventName } from "./wording.js";
 
-const pathOf = (id) => `v1/operational-intents/${id}`;
+/** `warnings` are those of the answer that led here, which the stored flight may not repeat. */
+export const openFlight = (id, announcement, warnings) =>
+  new FlightPanel(id, announcement, warnings);
 
-export function openFlight(id, announcement) {
-  const body = stack(note("Loading…"));
-  const known = holders.value.get(id);
-  const closed = openPanel(
-    title(known ?? { id }),
-    stack(announcement && success(announcement), body),
-  );
-  marks.set({ selected: id });
-  let first = true;
-  const refresh = throttled(300, async () => {
+export const backTo = ({ id }) =>
+  html("button", { class: "quiet", click: () => openFlight(id) }, "Back to the flight");
+
+class FlightPanel {
+  #news = stack();
+  #trouble = troubleCard();
+  #whereabouts = stack();
+  #actions = stack();
+  #plan = stack(note("Loading…"));
+  #flown = stack();
+  #export = stack();
+  #history = stack();
+  #flight = null;
+  #id;
+  #told;
+  #closed;
+
+  constructor(id, announcement, warnings = []) {
+    [this.#id, this.#told] = [id, warnings];
+    put(this.#news, announcement && success(announcement));
+    const live = [this.#news, this.#trouble.element, this.#whereabouts, this.#actions];
+    const body = stack(live, this.#plan, this.#flown, this.#export, this.#history);
+    this.#closed = openPanel(title(holders.value.get(id) ?? { id }), body);
+    marks.set({ selected: id });
+    const refresh = throttled(300, () => this.#load());
+    lastEvent.watch((event) => {
+      const mayBeFreed =
+        marks.value.conflicts?.length && marks.value.flagged.includes(event.subject_id);
+      if (event.subject_id === id || mayBeFreed) refresh();
+    }, this.#closed);
+    watchAll([aircraft, attention], () => this.#showLive(), this.#closed);
+    this.#showLive();
+    refresh();
+  }
+
+  async #load() {
+    const read = (part) => call(flightPath(this.#id) + part, { signal: this.#closed });
     try {
-      const read = (path) => call(path, { signal: closed });
-      const [intent, history] = await Promise.all([
-        read(pathOf(id)),
-        read(`${pathOf(id)}/history`),
-      ]);
-      const track = intent.trajectory.length ? trackOfTrajectory(intent.trajectory) : null;
-      setPanelTitle(title(intent));
-      put(body, describe(intent, track, closed), heading("History"), historyList(history.events));
-      if (mayChange(intent)) body.append(...changeButtons(intent));
-      marks.set({ selected: id, route: track, ...conflictMarks(intent.conflicts) });
-      if (first && (track || known)) bringIntoView(track ?? pointsOf(known));
-      first = false;
+      const [flight, history] = await Promise.all([read(""), read("/history")]);
+      this.#show(flight);
+      put(this.#history, heading("History"), historyList(history.events));
     } catch (error) {
-      if (!closed.aborted) put(body, problem(error.message));
+      if (!this.#closed.aborted) put(this.#plan, problem(error.message));
     }
+  }
+
+  #show(flight) {
+    if (this.#closed.aborted) return;
+    const before = this.#flight;
+    this.#flight = flight;
+    const route = flight.trajectory.length ? trackOfTrajectory(flight.trajectory) : null;
+    const warnings = [...this.#told, ...(flight.warnings ?? [])];
+    setPanelTitle(title(flight));
+    put(this.#plan, warningList(warnings), describe(flight, route, this.#closed));
+    // Buttons stay while the state does, so that an event cannot undo a first click.
+    if (flight.state !== before?.state) this.#showButtons(before);
+    const shapes = flight.state === "Ended" ? outlinesOf(flight.volumes) : undefined;
+    marks.update({ route, shapes, ...conflictMarks(flight.conflicts) });
+    this.#showLive();
+    if (before) return;
+    const reported = aircraft.value.get(this.#id)?.position ?? [];
+    bringIntoView([route ?? outlinesOf(flight.volumes).flatMap(cornersOf), reported].flat());
+  }
+
+  #showButtons(before) {
+    const onAnswer = (changed) => {
+      this.#told = changed.warnings ?? [];
+      this.#show(changed);
+    };
+    if (before) put(this.#news);
+    put(
+      this.#actions,
+      flightActions(() => this.#flight, onAnswer),
+    );
+    put(this.#export, exportControl(this.#flight));
+    put(this.#flown, conformanceView(this.#flight, this.#closed));
+  }
+
+  #showLive() {
+    const trouble = attention.value.get(this.#id);
+    this.#trouble.element.hidden = !trouble;
+    if (trouble) this.#trouble.show(trouble);
+    if (this.#flight) put(this.#whereabouts, whereabouts(this.#flight));
+  }
+}
+
+const cornersOf = ({ geometry }) => pointsOfGeometry(geometry);
+
+function whereabouts(flight) {
+  const { position, airborne } = aircraft.value.get(flight.id) ?? {};
+  const takeoff = takeoffAltitude(flight);
+  const height = () =>
+    takeoff === null
+      ? `${metres(position.alt)} above the ellipsoid`
+      : `${metres(position.alt - takeoff)} above take-off`;
+  return facts({
+    State: flight.state + (airborne ? ", in the air" : ""),
+    Reported: position
+      ? `${duration(Math.max(now() - position.time, 0))} ago, ` +
+        (position.on_ground ? "on the ground" : height())
+      : airborne && "never, so it is drawn on its plan",
+    At: position && latLng(position),
   });
-  lastEvent.watch((event) => {
-    const mayBeFreed =
-      marks.value.conflicts?.length && marks.value.flagged.includes(event.subject_id);
-    if (event.subject_id === id || mayBeFreed) refresh();
-  }, closed);
-  refresh();
 }
 
-/** Delay, distance and time, for a flight or a what-if. */
-export function planTiles({ delay_s, distance_m, duration_s }) {
-  return tiles({
-    Delay: delay_s >= 1 ? duration(delay_s) : "none",
-    Distance: distance(distance_m),
-    "Flight time": duration(duration_s),
-  });
-}
-
-export function plannerText({ planner, metrics }) {
-  return planner && `${planner}${metrics.optimal ? ", proven optimal" : ""}`;
-}
-
-function describe(intent, track, closed) {
-  const start = track?.[0].time ?? seconds(intent.start);
-  const end = track?.at(-1).time ?? seconds(intent.end);
+function describe(flight, route, closed) {
+  const start = route?.[0].time ?? seconds(flight.start);
+  const end = route?.at(-1).time ?? seconds(flight.end);
   const jump = html("button", { click: () => seek(start) }, "Go to its departure");
   const offerJump = (instant) => (jump.hidden = start <= instant && instant <= end);
   time.watch(offerJump, closed);
   offerJump(time.value);
   return [
-    intent.conflicts.length > 0 && [
-      problem("Something has come to overlap this flight."),
-      conflictList(intent.conflicts, start),
-    ],
-    track && planTiles(intent.metrics),
+    flight.conflicts.length > 0 && [heading("It overlaps"), conflictList(flight.conflicts, start)],
+    route && planTiles(flight.metrics),
     facts({
-      State: intent.state,
-      Operator: intent.operator,
-      "Time, UTC": period(start, end, now(), clockTime),
-      Planner: plannerText(intent) ?? "none: filed as volumes",
-      Because: intent.planner_reason,
-      Priority: intent.priority && String(intent.priority),
-      Energy: intent.metrics.energy_wh && `${Math.round(intent.metrics.energy_wh)} Wh`,
-      "Passes through": intent.advisories.map(({ name }) => name ?? "a zone").join(", "),
-      Id: html("small", {}, intent.id),
+      Operator: flight.operator,
+      ...planFacts(flight),
+      Because: flight.planner_reason,
+      Priority: flight.priority && String(flight.priority),
+      Energy: flight.metrics.energy_wh && `${Math.round(flight.metrics.energy_wh)} Wh`,
+      "Times out": flight.times_out_at && moment(seconds(flight.times_out_at), now(), clockTime),
+      Authorisation: flight.authorisation?.number,
+      Id: html("small", {}, flight.id),
     }),
-    intent.state !== "Ended" && jump,
-    track && [heading("Altitude and layers held"), altitudeProfile(track, intent.voxels, closed)],
+    flight.state === "Accepted" && jump,
+    route && [heading("Altitude, and the airspace held"), altitudeProfile(route, flight, closed)],
   ];
 }
 
 function historyList(events) {
-  const items = events.toReversed().map((event) => {
-    const when = html("span", { class: "note" }, moment(seconds(event.at), now(), clockTime));
-    return html(
-      "li",
-      {},
-      html("div", { class: "spread" }, eventName(event), when),
-      html("small", {}, eventCause(event)),
-    );
-  });
+  // A hold that is renewed repeats the flight's state, every half minute for a lost link.
+  const changes = events.filter(({ kind }) => kind === "intent.state_changed");
+  const repeats = new Set(
+    changes.filter((e, at) => e.detail.state === changes[at - 1]?.detail.state),
+  );
+  const items = events
+    .filter((event) => !repeats.has(event))
+    .toReversed()
+    .map((event) => {
+      const when = html("span", { class: "note" }, moment(seconds(event.at), now(), clockTime));
+      return html(
+        "li",
+        {},
+        html("div", { class: "spread" }, eventName(event), when),
+        html("small", {}, eventCause(event)),
+      );
+    });
   return html("ol", { class: "history", "aria-label": "History" }, items);
-}
-
-const mayChange = ({ state, operator }) =>
-  state !== "Ended" &&
-  may("operate") &&
-  (operator === service.identity.operator || !service.authenticates);
-
-function changeButtons({ id, conflicts, trajectory }) {
-  const replan = () => call(`${pathOf(id)}/replan`, { method: "POST", body: { apply: true } });
-  const end = () => call(pathOf(id), { method: "DELETE" });
-  const blocked = conflicts.length > 0 && trajectory.length > 0;
-  return [
-    ...(blocked ? [guardedAction("Replan it…", "Replace its route with a clear one", replan)] : []),
-    guardedAction("End this flight…", "End it and free its airspace", end),
-  ];
 }

@@ -1,10 +1,11 @@
-// Times, lengths and positions as people read and type them. All times are UTC.
+// Times, lengths and positions as people read them. All times are UTC.
+
+export const FOOT_M = 0.3048;
 
 export const seconds = (text) => Date.parse(text) / 1000;
 export const iso = (time) => new Date(Math.round(time * 1000)).toISOString();
 export const clockTime = (time) => iso(time).slice(11, 19);
 export const shortTime = (time) => iso(time).slice(11, 16);
-export const dateTime = (time) => iso(time).slice(0, 19).replace("T", " ");
 export const count = (number) => number.toLocaleString("en");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const metres = (value) => `${count(Math.round(value))} m`;
@@ -45,21 +46,3 @@ export function degrees(value, [positive, negative], digits) {
 }
 
 export const latLng = ({ lat, lng }) => `${lat.toFixed(5)}, ${lng.toFixed(5)}`;
-
-/** Null unless the text is a latitude and a longitude. */
-export function readLatLng(text) {
-  const numbers = text
-    .trim()
-    .split(/[\s,;]+/)
-    .filter(Boolean)
-    .map(Number);
-  const [lat, lng] = numbers;
-  return numbers.length === 2 && Math.abs(lat) <= 90 && Math.abs(lng) <= 180 ? { lat, lng } : null;
-}
-
-/** Null unless the text is a date and a time that exist, written like 2027-03-01 09:00. */
-export function readTime(text) {
-  const [, date, clock] = text.trim().match(/^(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d(?::\d\d)?)Z?$/) ?? [];
-  const time = seconds(`${date}T${clock}Z`);
-  return Number.isFinite(time) && iso(time).startsWith(date) ? time : null;
-}

@@ -1,8 +1,10 @@
 // Tracks, boxes and GeoJSON.
 
 import { seconds } from "./format.js";
+import { COLOURS } from "./palette.js";
 
 const EQUATOR_M = 40_075_017;
+const CIRCLE_CORNERS = 48;
 const RADIANS = Math.PI / 180;
 
 /** The same meridian, written within half a turn of `reference`. */
@@ -57,6 +59,30 @@ export function positionAt(points, time) {
   const share = Math.min(Math.max((time - from.time) / (to.time - from.time) || 0, 0), 1);
   const mix = (name) => from[name] + (to[name] - from[name]) * share;
   return { x: mix("x"), y: mix("y"), alt: mix("alt"), metre: from.metre, next };
+}
+
+/** Good for the few kilometres that a drawn circle spans. */
+export function metresBetween(from, to) {
+  const east = (beside(to.lng, from.lng) - from.lng) * Math.cos(from.lat * RADIANS);
+  return (Math.hypot(east, to.lat - from.lat) * EQUATOR_M) / 360;
+}
+
+export function circleAround({ lat, lng }, radius) {
+  const span = (360 * radius) / EQUATOR_M;
+  return Array.from({ length: CIRCLE_CORNERS }, (_, corner) => {
+    const angle = (2 * Math.PI * corner) / CIRCLE_CORNERS;
+    const east = (span * Math.sin(angle)) / Math.cos(lat * RADIANS);
+    return { lat: lat + span * Math.cos(angle), lng: lng + east };
+  });
+}
+
+/** A feature for the outline of each of the API's volumes. */
+export function outlinesOf(volumes) {
+  return volumes.map(({ volume: { outline_circle: circle, outline_polygon: polygon } }) => {
+    const corners = circle ? circleAround(circle.center, circle.radius.value) : polygon.vertices;
+    const ring = [...corners, corners[0]].map(({ lng, lat }) => [beside(lng, corners[0].lng), lat]);
+    return feature({ type: "Polygon", coordinates: [ring] }, { colour: COLOURS.chosen });
+  });
 }
 
 export function pointsOfGeometry({ coordinates, type }) {

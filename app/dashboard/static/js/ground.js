@@ -52,7 +52,7 @@ export function addGround() {
   );
 }
 
-/** Must follow the voxels, or the walls would hide what is inside them. */
+/** Must follow the airspace held, or the walls would hide what is inside them. */
 export function addWalls() {
   map.addLayer({
     id: "hexlane-walls",

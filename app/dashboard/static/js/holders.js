@@ -2,17 +2,16 @@
 
 import { seconds } from "./format.js";
 import { pointsOfGeometry, trackOfFeature } from "./geometry.js";
+import { aircraft, motion, time } from "./state.js";
 
 const UNNAMED = {
   intent: "Flight",
-  peer_intent: "Other USS’s intent",
+  peer_intent: "Other USS’s flight",
   constraint: "Zone",
   peer_constraint: "Other USS’s zone",
 };
 
 export const isZone = ({ kind }) => kind.endsWith("constraint");
-export const isOffNominal = ({ state }) => state === "Nonconforming" || state === "Contingent";
-export const needsAttention = (holder) => holder.conflicts > 0 || isOffNominal(holder);
 export const title = ({ name, kind = "intent", id }) =>
   name ?? `${UNNAMED[kind]} ${id?.slice(0, 8) ?? ""}`.trim();
 
@@ -22,6 +21,12 @@ export const inForce = (volume, time) => volume.spells.some((spell) => within(sp
 export function isActive(holder, time) {
   if (!within(holder, time)) return false;
   return holder.track !== null || holder.volumes.some((volume) => inForce(volume, time));
+}
+
+/** Now, that is what the server knows. At any other time there is only the plan to go by. */
+export function isFlying(holder) {
+  if (motion.value !== "live") return isActive(holder, time.value);
+  return Boolean(aircraft.value.get(holder.id)?.airborne);
 }
 
 export function pointsOf(holder) {

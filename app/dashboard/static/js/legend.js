@@ -5,18 +5,19 @@ import { count, metres } from "./format.js";
 import { ALTITUDE_RAMP, COLOURS, OCCUPANCY_RAMP } from "./palette.js";
 import { holders, layers, relief, service, shown, watchAll } from "./state.js";
 import { throttled } from "./timing.js";
-import { MOST_FLIGHTS } from "./voxels.js";
+import { MOST_FLIGHTS } from "./held.js";
 import { ramp, swatch } from "./widgets.js";
 
 const HEXAGON = "M1 6 4 1h6l3 5-3 5H4z";
+const ARROW = "M7 1l4.5 10L7 8.5 2.5 11z";
 const BOX = "M1 1h12v10H1z";
 const CHOICES = {
-  aircraft: ["Aircraft, as planned", "M7 0l5 12-5-3-5 3z", { fill: COLOURS.text }],
+  aircraft: ["Aircraft, as reported", ARROW, { fill: COLOURS.text }],
   trajectories: ["Trajectories", "M0 10l5-7h9", { stroke: COLOURS.traffic }],
-  voxels: ["Voxels held", HEXAGON, { fill: ALTITUDE_RAMP[1] }],
+  held: ["Airspace held", BOX, { fill: ALTITUDE_RAMP[1] }],
   areas: ["Area operations", BOX, { stroke: COLOURS.area }],
   zones: ["Zones", `${BOX}M1 8l7-7M5 11l8-8`, { stroke: COLOURS.zone }],
-  peers: ["Other USSs’ intents", BOX, { stroke: COLOURS.peer, "stroke-dasharray": "3 2" }],
+  peers: ["Other USSs’ flights", BOX, { stroke: COLOURS.peer, "stroke-dasharray": "3 2" }],
   occupancy: ["Occupancy", HEXAGON, { fill: OCCUPANCY_RAMP[2] }],
 };
 // A few flights far below or above the rest should not decide the scale for all.
@@ -28,7 +29,13 @@ export function addLegend() {
     const box = html("input", { type: "checkbox", checked: layers.value[name], change });
     return html("label", { class: "inline" }, box, swatch(...look), text);
   });
-  put(byId("layer-choices"), choices);
+  const hollow = html(
+    "p",
+    { class: "note key" },
+    swatch(ARROW, { stroke: COLOURS.text }),
+    "as planned",
+  );
+  put(byId("layer-choices"), choices.toSpliced(1, 0, hollow));
   byId("exaggeration").addEventListener("change", ({ target }) =>
     relief.update({ exaggeration: Number(target.value) }),
   );
@@ -64,5 +71,8 @@ function showScales() {
     busiest > 0 && ramp(OCCUPANCY_RAMP, "0", "flights, next 30 min", count(busiest)),
   );
   byId("floor").textContent = `above ${metres(floor)}`;
-  notice(byId("thinning"), thinned && `Voxels of the ${MOST_FLIGHTS} flights nearest the middle.`);
+  notice(
+    byId("thinning"),
+    thinned && `The airspace of the ${MOST_FLIGHTS} flights nearest the middle.`,
+  );
 }

@@ -1,168 +1,154 @@
-// The searchable lists of flights, zones and refusals.
+// The searchable lists: flights, those that need attention, zones, refusals and ended flights.
 
 import { attempt, call } from "./api.js";
-import { now } from "./clock.js";
+import { troubleCard } from "./attention.js";
 import { byId, notice } from "./dom.js";
-import { openRefusal } from "./filing.js";
-import { clockTime, count, duration, moment, period, seconds, words } from "./format.js";
-import { openHolder } from "./holder-panel.js";
-import { isActive, isOffNominal, isZone, needsAttention, title } from "./holders.js";
+import { openFlight } from "./flight-panel.js";
+import { count } from "./format.js";
+import { isZone } from "./holders.js";
+import { endedRow, holderRow, holderText, inOrder, refusalRow, refusalText } from "./list-rows.js";
+import { closePanel } from "./panel.js";
 import {
+  aircraft,
+  attention,
   connection,
   coverage,
   holders,
   lastEvent,
-  layers,
   marks,
   mayReadFlights,
   time,
   watchAll,
 } from "./state.js";
 import { throttled } from "./timing.js";
-import { showRows } from "./widgets.js";
-import { blockerName, eventSubject } from "./wording.js";
+import { showItems, showRows } from "./widgets.js";
 
 const PAGE = 60;
 const MOST_REFUSALS = 500;
-const NOTHING = {
-  flights: "No flight holds airspace here. New ones appear as they are filed.",
-  zones: "There is no zone here.",
-  refusals: "No request was refused in the last 24 hours.",
-};
+const MOST_ENDED = 1000;
 
 const searchTexts = new WeakMap();
+const loaded = { refusals: null, ended: null };
+let cards = new Map();
 let tab = "flights";
 let length = PAGE;
-let refusals = null;
 
-const showSoon = throttled(700, show);
-const loadRefusals = throttled(2000, async () => {
-  if (tab !== "refusals" || !mayReadFlights()) return;
-  await attempt("refusals", async () => {
-    refusals = (await call("v1/rejections", { query: { limit: MOST_REFUSALS } })).events;
-  });
+const held = (zones, nothing) => ({
+  all: () =>
+    coverage.value.loading && !holders.value.size
+      ? null
+      : [...holders.value.values()].filter((holder) => isZone(holder) === zones),
+  text: holderText,
+  show: (list, found) => showRows(list, inOrder(found).slice(0, length).map(holderRow)),
+  nothing: () =>
+    coverage.value.whole ? nothing : "There is none in this view and this span of time.",
+});
+
+// `all` is null while it loads. A list without `text` is searched by the server.
+const LISTS = {
+  flights: held(false, "No flight holds airspace here. New ones appear as they are filed."),
+  zones: held(true, "There is no zone here."),
+  attention: {
+    all: () => [...attention.value.values()],
+    text: ({ name, operator, id, reason }) => [name, operator, id, reason].join(" "),
+    show: showTroubles,
+    nothing: () => "No flight needs attention.",
+  },
+  refusals: {
+    load: async () => (await call("v1/rejections", { query: { limit: MOST_REFUSALS } })).events,
+    changedBy: "intent.rejected",
+    all: () => loaded.refusals,
+    text: refusalText,
+    show: (list, found) => showRows(list, found.slice(0, length).map(refusalRow)),
+    nothing: () => "No request was refused in the last 24 hours.",
+  },
+  ended: {
+    async load() {
+      const search = byId("search").value.trim() || null;
+      const query = { state: "Ended", search, limit: Math.min(length + 1, MOST_ENDED) };
+      return (await call("v1/flights", { query })).flights;
+    },
+    changedBy: "intent.ended",
+    all: () => loaded.ended,
+    show: (list, found) => showRows(list, found.slice(0, length).map(endedRow)),
+    nothing: () => "No ended flight was found. Search by its name or the start of its id.",
+  },
+};
+
+const load = throttled(700, async () => {
+  const name = tab;
+  if (!LISTS[name].load || !mayReadFlights()) return;
+  await attempt("the list", async () => (loaded[name] = await LISTS[name].load()));
   show();
 });
 
 export function addLists() {
-  const restart = () => {
-    length = PAGE;
-    byId("list-scroll").scrollTop = 0;
-    show();
-  };
-  for (const button of byId("tabs").children) {
-    button.addEventListener("click", () => {
-      tab = button.value;
-      for (const other of byId("tabs").children) other.ariaPressed = other === button;
-      loadRefusals();
-      restart();
-    });
-  }
-  byId("search").addEventListener("input", restart);
+  for (const button of byId("tabs").querySelectorAll("[value]"))
+    button.addEventListener("click", () => choose(button.value));
+  byId("show-attention").addEventListener("click", () => {
+    byId("search").value = "";
+    // On a small screen an open panel lies over the lists.
+    if (!byId("lists").checkVisibility()) closePanel();
+    choose("attention");
+  });
+  byId("search").addEventListener("input", () => choose(tab));
   byId("list-more").addEventListener("click", () => {
     length += 4 * PAGE;
+    load();
     show();
   });
   byId("lists").addEventListener("keydown", moveFocus);
-  watchAll([holders, time, coverage, layers], showSoon);
-  marks.watch(show);
-  lastEvent.watch(({ kind }) => kind === "intent.rejected" && loadRefusals());
-  connection.watch(loadRefusals);
+  watchAll([holders, time, coverage, aircraft], throttled(700, show));
+  watchAll([marks, attention], show);
+  lastEvent.watch(({ kind }) => kind === LISTS[tab].changedBy && load());
+  connection.watch(load);
+}
+
+function choose(name) {
+  [tab, length] = [name, PAGE];
+  for (const button of byId("tabs").querySelectorAll("[value]"))
+    button.ariaPressed = button.value === name;
+  byId("list-scroll").scrollTop = 0;
+  load();
+  show();
 }
 
 function show() {
+  const list = LISTS[tab];
   const sought = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
-  const [all, textOf, rowOf] =
-    tab === "refusals"
-      ? [refusals ?? [], refusalText, refusalRow]
-      : [listed(), holderText, holderRow];
   const matches = (item) => {
-    if (!searchTexts.has(item)) searchTexts.set(item, textOf(item).toLowerCase());
+    if (!searchTexts.has(item)) searchTexts.set(item, list.text(item).toLowerCase());
     return sought.every((word) => searchTexts.get(item).includes(word));
   };
-  const found = sought.length ? all.filter(matches) : all;
-  const rows = (tab === "refusals" ? found : inOrder(found)).slice(0, length).map(rowOf);
-  showRows(byId("list"), rows);
-  notice(byId("list-note"), found.length ? "" : emptyText(all.length));
-  notice(byId("list-more"), found.length > length && `Show more of ${count(found.length)}`);
+  const all = list.all();
+  const found = (sought.length && list.text ? all?.filter(matches) : all) ?? [];
+  list.show(byId("list"), found);
+  notice(byId("list-note"), found.length ? "" : emptyText(all));
+  const more = list.text ? `Show more of ${count(found.length)}` : "Show more";
+  notice(byId("list-more"), found.length > length && more);
 }
 
-function emptyText(unfiltered) {
+function emptyText(all) {
   if (tab !== "zones" && !mayReadFlights()) return "This token may not read flights.";
-  if (tab === "refusals" ? refusals === null : coverage.value.loading) return "Loading…";
-  if (unfiltered) return "Nothing matches the search.";
-  return coverage.value.whole || tab === "refusals"
-    ? NOTHING[tab]
-    : "There is none in this view and this span of time.";
+  if (all === null) return "Loading…";
+  return all.length ? "Nothing matches the search." : LISTS[tab].nothing();
 }
 
-const listed = () =>
-  [...holders.value.values()].filter((holder) => isZone(holder) === (tab === "zones"));
-
-/** Trouble first, then what is active, what is to come and what is over, each by its start. */
-function inOrder(found) {
-  const groups = [[], [], [], []];
-  for (const holder of found) {
-    const timely = isActive(holder, time.value) ? 1 : holder.end > time.value ? 2 : 3;
-    groups[needsAttention(holder) ? 0 : timely].push(holder);
-  }
-  return groups.flatMap((group) =>
-    group.sort((a, b) => a.start - b.start || (a.id < b.id ? -1 : 1)),
+function showTroubles(list, found) {
+  const cardOf = ({ id }) => [id, cards.get(id) ?? troubleCard(() => openFlight(id))];
+  const shown = found.slice(0, length);
+  cards = new Map(shown.map(cardOf));
+  for (const trouble of shown) cards.get(trouble.id).show(trouble);
+  showItems(
+    list,
+    [...cards.values()].map(({ element }) => element),
   );
-}
-
-const holderText = (holder) =>
-  [
-    title(holder),
-    holder.operator,
-    holder.state,
-    holder.id,
-    holder.identifier,
-    holder.planner,
-    holder.conflicts ? "in conflict" : "",
-  ].join(" ");
-
-function holderRow(holder) {
-  const owner = holder.operator ?? (holder.restriction ? words(holder.restriction) : "another USS");
-  return {
-    key: holder.id,
-    name: title(holder),
-    status: status(holder),
-    tone: needsAttention(holder) ? "troubled" : isActive(holder, time.value) ? "active" : "",
-    detail: holder.delay_s >= 30 ? `${owner} · +${duration(holder.delay_s)}` : owner,
-    aside: period(holder.start, holder.end, now()),
-    current: holder.id === marks.value.selected,
-    open: () => openHolder(holder.id),
-  };
-}
-
-function status(holder) {
-  if (isOffNominal(holder)) return `⚠ ${holder.state}`;
-  if (holder.conflicts) return "⚠ In conflict";
-  if (isActive(holder, time.value))
-    return isZone(holder) ? "● In force" : holder.track ? "▲ In the air" : "■ Active";
-  if (holder.end < time.value) return "Over";
-  const wait = holder.start - time.value;
-  return wait > 0 ? `in ${duration(Math.ceil(wait / 60) * 60)}` : "Not in force";
-}
-
-const refusalText = (event) =>
-  [eventSubject(event), event.operator, event.detail.code, event.detail.detail].join(" ");
-
-function refusalRow(event) {
-  const [first] = event.detail.conflicts ?? [];
-  return {
-    key: `${event.at} ${event.operator} ${refusals.length - refusals.indexOf(event)}`,
-    name: eventSubject(event),
-    status: moment(seconds(event.at), now(), clockTime),
-    detail: `${event.operator} · ${first ? `✕ ${blockerName(first)}` : words(event.detail.code)}`,
-    open: () => openRefusal(event),
-  };
 }
 
 function moveFocus(event) {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-  const stops = [byId("search"), ...byId("list").querySelectorAll("button")];
+  const buttons = [...byId("list").querySelectorAll("button")].filter((b) => b.checkVisibility());
+  const stops = [byId("search"), ...buttons];
   if (!step || !stops.includes(event.target)) return;
   event.preventDefault();
   stops[stops.indexOf(event.target) + step]?.focus();

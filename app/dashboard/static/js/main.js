@@ -1,13 +1,18 @@
 // Starts the operations page.
 
 import { attempt, call } from "./api.js";
+import { addShippedBase, baseStyle, offerStreets } from "./base-map.js";
 import { startClock } from "./clock.js";
 import { addControls } from "./controls.js";
 import { followEvents } from "./feed.js";
+import { addFiles } from "./files.js";
+import { addGoTo } from "./go-to.js";
 import { addGraticule } from "./graticule.js";
 import { addGround, addWalls } from "./ground.js";
+import { addHeldAirspace } from "./held.js";
 import { addLegend } from "./legend.js";
 import { addLists } from "./lists.js";
+import { followAircraft } from "./live.js";
 import { createMap } from "./map.js";
 import { addOccupancy } from "./occupancy.js";
 import { addOverlay } from "./overlay.js";
@@ -18,7 +23,6 @@ import { service } from "./state.js";
 import { addStatus } from "./status.js";
 import { addTimeline } from "./timeline.js";
 import { followTraffic } from "./traffic.js";
-import { addVoxels } from "./voxels.js";
 
 let settings;
 let signedIn;
@@ -32,13 +36,18 @@ async function meetService() {
 async function start() {
   addTimeline();
   startClock(service.identity.time_s);
-  await createMap(settings.map_style_url);
-  for (const add of [addGraticule, addOccupancy, addGround, addVoxels, addWalls, addOverlay]) add();
+  if (!(await createMap(baseStyle(settings)))) addShippedBase();
+  offerStreets(settings);
+  for (const add of [addGraticule, addOccupancy, addGround, addHeldAirspace, addWalls, addOverlay])
+    add();
   addLegend();
   addLists();
   addControls();
+  addGoTo();
+  addFiles();
   setHomePanel(openOverview);
   followTraffic();
+  followAircraft();
   followEvents();
 }
 

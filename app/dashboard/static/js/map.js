@@ -18,11 +18,11 @@ const PLAIN_STYLE = { version: 8, sources: {}, layers: [] };
 export let map;
 let matrix = null;
 
-/** Resolves once layers can be added. A base map that does not load is done without. */
-export async function createMap(styleUrl) {
+/** Resolves once layers can be added, to whether the style loaded. */
+export async function createMap(style) {
   map = new maplibre.Map({
     container: "map",
-    style: styleUrl ?? PLAIN_STYLE,
+    style: style ?? PLAIN_STYLE,
     center: [10, 35],
     zoom: 1.5,
     maxPitch: 65,
@@ -44,13 +44,24 @@ export async function createMap(styleUrl) {
   map.setProjection({ type: "mercator" });
   // The traffic's colours are chosen for a dark ground, so a base map is dimmed.
   const dimmed = { "background-color": COLOURS.ground, "background-opacity": 0.62 };
-  if (map.getStyle().layers.length)
-    map.addLayer({ id: "hexlane-dimmer", type: "background", paint: dimmed });
+  const hasBase = map.getStyle().layers.length > 0;
+  if (hasBase) map.addLayer({ id: "hexlane-dimmer", type: "background", paint: dimmed });
   map.addLayer({
     id: "hexlane-camera",
     type: "custom",
     render: (_, { defaultProjectionData }) => (matrix = [...defaultProjectionData.mainMatrix]),
   });
+  map.on(
+    "error",
+    ({ sourceId }) => sourceId === "streets" && streetsFailed("Its host gave no tile."),
+  );
+  map.on("data", ({ sourceId, tile }) => sourceId === "streets" && tile && streetsFailed(null));
+  return hasBase;
+}
+
+function streetsFailed(cause) {
+  if ((failures.value["the street map"] ?? null) !== cause)
+    failures.update({ "the street map": cause });
 }
 
 /** Adds a GeoJSON source with these layers, and returns a function that replaces its features. */

@@ -7,7 +7,7 @@ import { addSource, map, metresPerPixel, viewBox } from "./map.js";
 import { COLOURS, OCCUPANCY_RAMP, along } from "./palette.js";
 import { holders, layers, mayReadFlights, service, shown, time, watchAll } from "./state.js";
 import { throttled } from "./timing.js";
-import { edgeMetres, voxelsAreLegible } from "./voxels.js";
+import { edgeMetres, voxelsAreLegible } from "./held.js";
 
 const AHEAD_S = 1800;
 const STEP_S = 300;
@@ -47,7 +47,7 @@ export function addOccupancy() {
 }
 
 function wanted() {
-  const asked = layers.value.occupancy || (layers.value.voxels && !voxelsAreLegible());
+  const asked = layers.value.occupancy || (layers.value.held && !voxelsAreLegible());
   if (!asked || !mayReadFlights() || !holders.value.size) return null;
   let resolution = service.airspace.h3_resolution;
   while (resolution > 0 && edgeMetres(resolution) / metresPerPixel() < LEAST_EDGE_PX) resolution--;

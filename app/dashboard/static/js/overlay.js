@@ -1,14 +1,16 @@
 // What is drawn in the air: aircraft, their trajectories, labels, and the open panel's marks.
 // It has its own canvas, so that moving an aircraft does not redraw the map.
 
+import { drawAircraft, findAircraft, labelAircraft } from "./aircraft.js";
+import { labelTowns } from "./base-map.js";
 import { clearedContext, html } from "./dom.js";
-import { boxAround, located, positionAt } from "./geometry.js";
+import { boxAround, located } from "./geometry.js";
 import { drawGraticuleLabels } from "./graticule.js";
-import { isActive, isZone, needsAttention, pointsOf, title } from "./holders.js";
+import { isActive, isZone, pointsOf } from "./holders.js";
 import { map, metresPerPixel, projector } from "./map.js";
 import { COLOURS } from "./palette.js";
 import { Pen } from "./pen.js";
-import { holders, layers, marks, relief, time, watchAll } from "./state.js";
+import { aircraft, holders, layers, marks, relief, time, watchAll } from "./state.js";
 
 const MOST_LABELS = 25;
 const MOST_TRAJECTORIES = 400;
@@ -29,7 +31,10 @@ export function addOverlay() {
     draw(canvas);
   };
   map.on("render", redraw);
-  watchAll([holders, time, layers, marks, relief], () => (frame ??= requestAnimationFrame(redraw)));
+  watchAll(
+    [holders, aircraft, time, layers, marks, relief],
+    () => (frame ??= requestAnimationFrame(redraw)),
+  );
 }
 
 /** The nearest target within reach of a point on the screen that has this member. */
@@ -45,48 +50,32 @@ function draw(canvas) {
   const pen = new Pen(clearedContext(canvas, width, height), projector());
   const visible = (at) =>
     at && at[0] > -10 && at[0] < width + 10 && at[1] > -10 && at[1] < height + 10;
-  const flying = airborne(pen.project);
+  const flying = findAircraft(pen.project);
   const inView = flying.filter(({ at }) => visible(at));
-  targets = [];
+  targets = layers.value.aircraft ? [...inView] : [];
 
   drawGraticuleLabels(pen.context, width, height);
   if (layers.value.trajectories)
     drawTrajectories(pen, flying.length > MOST_TRAJECTORIES ? inView : flying);
-  drawRoutes(pen);
-  if (layers.value.aircraft) drawAircraft(pen, inView);
   drawCandidates(pen);
+  drawRoutes(pen);
+  drawFlown(pen);
+  if (layers.value.aircraft) drawAircraft(pen, inView);
   drawMarks(pen);
-  if (!marks.value.candidates) labelAreas(pen, visible);
   if (layers.value.aircraft) labelAircraft(pen, inView);
+  if (!marks.value.candidates) labelAreas(pen, visible);
+  labelTowns(pen, visible);
 }
 
-function airborne(project) {
-  const found = [];
-  for (const holder of holders.value.values()) {
-    const { track } = holder;
-    if (!track || time.value < track[0].time || time.value > track.at(-1).time) continue;
-    const position = positionAt(track, time.value);
-    found.push({ holder, position, at: project(position), colour: markedColour(holder) });
-  }
-  return found;
-}
-
-function markedColour(holder) {
-  if (holder.id === marks.value.selected) return COLOURS.chosen;
-  return needsAttention(holder) || marks.value.flagged?.includes(holder.id)
-    ? COLOURS.warning
-    : null;
-}
-
-function drawTrajectories(pen, flying) {
-  const ahead = ({ holder, position, at }) => [
-    at,
-    ...holder.track.slice(position.next).map((p) => pen.project(p)),
-  ];
-  const some = flying.slice(0, MOST_TRAJECTORIES);
+function drawTrajectories(pen, found) {
+  const ahead = ({ holder, plan }) =>
+    [plan, ...holder.track.slice(plan.next)].map((point) => pen.project(point));
+  const planned = found.filter(({ plan }) => plan);
+  const some = planned.slice(0, MOST_TRAJECTORIES);
   const opacity = Math.min(marks.value.focus ? 0.2 : 0.75, 4.5 / Math.sqrt(some.length));
   pen.lines(some.map(ahead), COLOURS.traffic, 1, { opacity });
-  pen.lines(flying.filter(({ holder }) => needsAttention(holder)).map(ahead), COLOURS.warning, 1.5);
+  for (const one of planned.filter(({ trouble }) => trouble))
+    pen.lines([ahead(one)], one.colour, 1.5);
 }
 
 function drawRoutes(pen) {
@@ -104,7 +93,7 @@ function drawCandidates(pen) {
     const at = pen.project(candidate);
     if (!at) continue;
     if (candidate.free) {
-      pen.disc(at, 6, candidate.colour);
+      pen.disc(at, 4.5, candidate.colour);
       targets.push({ at, candidate });
     } else {
       pen.cross(at, 2.5, "#71869d", 1.2);
@@ -112,42 +101,31 @@ function drawCandidates(pen) {
   }
 }
 
-function drawAircraft(pen, flying) {
-  const crowded = flying.length > MOST_TRAJECTORIES || metresPerPixel() > 150;
-  if (!crowded) {
-    const stems = flying.map(({ position, at }) => [at, pen.project(position, true)]);
-    pen.lines(stems, COLOURS.text, 1, { opacity: 0.3 });
-  }
-  for (const { holder, position, at, colour } of flying) {
-    if (colour) pen.disc(at, 11, COLOURS.ground, colour);
-    pen.reserve(at);
-    pen.arrow(
-      at,
-      heading(pen, holder.track, position.next),
-      crowded ? 4 : 7,
-      colour ?? (marks.value.focus ? COLOURS.muted : COLOURS.text),
+/** The reported positions, green where they lay inside the flight's airspace. */
+function drawFlown(pen) {
+  const { flown = [] } = marks.value;
+  const points = flown.map((point) => pen.project(point));
+  const leg = (_, at) => [points[Math.max(at - 1, 0)], points[at]];
+  const legs = flown.map(leg);
+  pen.lines(legs, COLOURS.ground, 5);
+  for (const [inside, colour] of [
+    [true, COLOURS.area],
+    [false, COLOURS.alarm],
+  ]) {
+    pen.lines(
+      legs.filter((_, at) => flown[at].inside === inside),
+      colour,
+      3,
     );
-    targets.push({ at, holder });
   }
-}
-
-/** On the screen. While it climbs or hovers, an aircraft points along its nearest level leg. */
-function heading(pen, track, next) {
-  const moves = (point, at) =>
-    at > 0 && (point.x !== track[at - 1].x || point.y !== track[at - 1].y);
-  let leg = track.findIndex((point, at) => at >= next && moves(point, at));
-  if (leg < 0) leg = Math.max(track.findLastIndex(moves), 1);
-  const [from, to] = [pen.project(track[leg - 1], true), pen.project(track[leg], true)];
-  return from && to ? Math.atan2(to[1] - from[1], to[0] - from[0]) : 0;
 }
 
 function drawMarks(pen) {
-  const { pins = [], conflicts = [], corners = [], wanted } = marks.value;
-  const outline = corners.map((corner) => pen.project(corner));
-  pen.polygon(outline, `${COLOURS.zone}38`, COLOURS.zone, 2.5);
-  for (const at of outline.filter(Boolean)) pen.disc(at, 5, COLOURS.text);
-  if (wanted)
-    pen.lines([wanted.map((point) => pen.project(point))], COLOURS.text, 1.5, { dashes: [6, 6] });
+  const { pins = [], conflicts = [], outline = [], corners = [], wanted } = marks.value;
+  const onScreen = (points) => points.map((point) => pen.project(point));
+  pen.polygon(onScreen(outline), `${COLOURS.zone}38`, COLOURS.zone, 2.5);
+  for (const at of onScreen(corners).filter(Boolean)) pen.disc(at, 5, COLOURS.text);
+  if (wanted) pen.lines([onScreen(wanted)], COLOURS.text, 1.5, { dashes: [6, 6] });
   for (const pin of pins) {
     const at = pen.project(pin);
     if (!at) continue;
@@ -164,18 +142,6 @@ function drawMarks(pen) {
   }
 }
 
-function labelAircraft(pen, flying) {
-  const all =
-    !marks.value.focus &&
-    flying.length <= MOST_LABELS &&
-    metresPerPixel() < LABELLED_BELOW_M_PER_PX;
-  const rank = ({ colour }) => (colour === COLOURS.chosen ? 0 : colour ? 1 : 2);
-  const named = flying.filter(({ colour }) => all || colour).sort((a, b) => rank(a) - rank(b));
-  for (const { holder, position, at, colour } of named.slice(0, MOST_LABELS)) {
-    pen.label(at, `${title(holder)} · ${Math.round(position.alt)} m`, colour ?? COLOURS.text);
-  }
-}
-
 function labelAreas(pen, visible) {
   if (metresPerPixel() > LABELLED_BELOW_M_PER_PX) return;
   let room = MOST_LABELS;
@@ -185,7 +151,7 @@ function labelAreas(pen, visible) {
     if (marks.value.flagged?.includes(holder.id)) continue;
     const at = pen.project(middleOf(holder));
     if (!visible(at)) continue;
-    pen.label(at, holder.name, isZone(holder) ? "#ffb08a" : COLOURS.area, true);
+    pen.label(at, holder.name, isZone(holder) ? "#ffb08a" : COLOURS.area, { centred: true });
     if (--room === 0) return;
   }
 }

@@ -2,6 +2,7 @@
 
 import { attempt, call } from "./api.js";
 import { now } from "./clock.js";
+import { operatorRecords } from "./conformance.js";
 import { decisionsChart, delayChart } from "./decision-charts.js";
 import { html, put } from "./dom.js";
 import { openRefusal } from "./filing.js";
@@ -33,6 +34,7 @@ lastEvent.watch((event) => {
 
 export function openOverview() {
   const figures = stack(note("Loading…"));
+  const records = stack();
   const log = html("ul", { "aria-label": "Events" });
   const quiet = note("Events appear here as they happen.");
   const periods = Object.entries(PERIODS).map(([value, text]) =>
@@ -47,6 +49,7 @@ export function openOverview() {
       html("label", { class: "inline" }, period),
     ),
     figures,
+    records,
   ];
   const closed = openPanel(
     "Overview",
@@ -65,7 +68,12 @@ export function openOverview() {
   const load = async () =>
     put(figures, summary(await call("v1/statistics", { query: { interval_s: interval } })));
   const showFigures = () => connection.value === "live" && attempt("statistics", load);
-  const timer = setInterval(showFigures, 60_000);
+  const showRecords = () =>
+    connection.value === "live" &&
+    attempt("conformance", async () => put(records, operatorRecords(await call("v1/conformance"))));
+  const timer = setInterval(() => [showFigures(), showRecords()], 60_000);
+  connection.watch(showRecords, closed);
+  showRecords();
   closed.addEventListener("abort", () => clearInterval(timer));
   lastEvent.watch(throttled(5000, showFigures), closed);
   connection.watch(showFigures, closed);

@@ -12,6 +12,11 @@ let opener = null;
 export function setHomePanel(open) {
   home = open;
   byId("panel-close").addEventListener("click", closePanel);
+  // A small screen has room for either the lists or the panel.
+  byId("show-overview").addEventListener("click", () => {
+    document.body.dataset.sheet = "panel";
+    byId("panel-close").hidden = false;
+  });
   open();
 }
 
@@ -24,6 +29,7 @@ export function openPanel(title, body, { onPick = null, closable = true } = {}) 
   marks.set({});
   setPanelTitle(title);
   put(byId("panel"), body).scrollTop = 0;
+  document.body.dataset.sheet = closable ? "panel" : "lists";
   byId("panel-close").hidden = !closable;
   byId("map").classList.toggle("picking", picker !== null);
   if (focusLost) (closable || !opener?.isConnected ? byId("panel-title") : opener).focus();
@@ -32,6 +38,11 @@ export function openPanel(title, body, { onPick = null, closable = true } = {}) 
 
 export function setPanelTitle(title) {
   byId("panel-title").textContent = title;
+}
+
+/** Scrolls an answer into sight, unless someone is typing in the panel. */
+export function reveal(element) {
+  if (!document.activeElement.matches("#panel input")) element.scrollIntoView({ block: "nearest" });
 }
 
 export function closePanel() {

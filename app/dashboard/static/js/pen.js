@@ -61,7 +61,7 @@ export class Pen {
     this.lines(arms, colour, width);
   }
 
-  arrow([x, y], angle, size, fill) {
+  arrow([x, y], angle, size, fill, stroke) {
     const [cos, sin] = [size * Math.cos(angle), size * Math.sin(angle)];
     this.context.beginPath();
     for (const [ahead, aside] of [
@@ -73,7 +73,7 @@ export class Pen {
       this.context.lineTo(x + ahead * cos - aside * sin, y + ahead * sin + aside * cos);
     }
     this.context.closePath();
-    this.#paint(fill, COLOURS.ground, 1);
+    this.#paint(fill, stroke ?? COLOURS.ground, stroke ? 2 : 1);
   }
 
   pin(at, letter, colour) {
@@ -91,12 +91,15 @@ export class Pen {
   }
 
   /** Beside the place, or on it if `centred`. Left out if there is no room. */
-  label([x, y], words, colour, centred) {
+  label([x, y], words, colour, { centred, suffix } = {}) {
     const { context } = this;
-    const text = words.length > LONGEST_LABEL ? `${words.slice(0, LONGEST_LABEL - 1)}…` : words;
+    const name = words.length > LONGEST_LABEL ? `${words.slice(0, LONGEST_LABEL - 1)}…` : words;
+    const text = suffix ? `${name} · ${suffix}` : name;
     const width = context.measureText(text).width + 10;
-    const lefts = centred ? [x - width / 2] : [x + 12, x - 12 - width];
-    const tops = centred ? [y - LABEL_PX / 2, y + LABEL_PX / 2] : [y - 26, y + 9];
+    const widest = context.canvas.width / devicePixelRatio - width;
+    const across = Math.min(Math.max(x - width / 2, 0), widest);
+    const lefts = centred ? [x - width / 2] : [x + 12, x - 12 - width, across];
+    const tops = centred ? [y - LABEL_PX / 2, y + LABEL_PX / 2] : [y - 29, y + 12];
     const boxes = lefts.flatMap((left) => tops.map((top) => ({ left, top, width })));
     const box = boxes.find((candidate) => this.#hasRoomFor(candidate));
     if (!box) return;
@@ -106,6 +109,17 @@ export class Pen {
     this.#paint("#0a111bcc");
     context.fillStyle = colour;
     context.fillText(text, box.left + 5, box.top + 12.5);
+  }
+
+  /** A dot and a name with no box. False if there is no room. */
+  placeName([x, y], name, colour) {
+    const width = this.context.measureText(name).width + 30;
+    const box = { left: x - 10, top: y - LABEL_PX / 2, width };
+    if (!this.#hasRoomFor(box)) return false;
+    this.#taken.push(box);
+    this.disc([x, y], 2, colour, null);
+    this.context.fillText(name, x + 6, y + 4);
+    return true;
   }
 
   #hasRoomFor({ left, top, width }) {

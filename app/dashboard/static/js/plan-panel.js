@@ -1,25 +1,26 @@
-// Planning a flight by clicking: the what-if, its solution space, and filing it.
+// Planning a trip or a route file: the what-if, its solution space, and filing it.
 
 import { call } from "./api.js";
-import { now } from "./clock.js";
 import { put } from "./dom.js";
-import { endPins, fileButton, rejectionMarks, rejectionView } from "./filing.js";
-import { planTiles, plannerText } from "./flight-panel.js";
-import { clockTime, latLng, period } from "./format.js";
+import { endPins, fileButton, refusalMarks, refusalView } from "./filing.js";
+import { inFormsWords } from "./forms.js";
 import { trackOfTrajectory } from "./geometry.js";
+import { bringIntoView } from "./map.js";
 import { targetAt } from "./overlay.js";
-import { openPanel } from "./panel.js";
-import { planForm, readEnds, readRequest } from "./plan-form.js";
+import { openPanel, reveal } from "./panel.js";
+import { planFacts, planTiles } from "./plan-facts.js";
+import { fillEnd, tripForm } from "./plan-form.js";
 import { altitudeProfile } from "./profile.js";
 import { readSolutionSpace, solutionSpaceView } from "./solution-space.js";
 import { marks } from "./state.js";
 import { superseding } from "./timing.js";
-import { facts, heading, problem, prompt, stack } from "./widgets.js";
+import { facts, heading, problem, prompt, stack, warningList } from "./widgets.js";
 
-export const openPlanner = () => new Planner();
+export const openPlanner = (form = tripForm(), title = "Plan a flight", footer = null) =>
+  new Planner(form, title, footer);
 
 class Planner {
-  #form = planForm();
+  #hint = stack();
   #answer = stack();
   #choices = stack();
   #profile = stack();
@@ -27,12 +28,22 @@ class Planner {
   #space = null;
   #through = null;
   #tried = null;
+  #fileWarnings = [];
+  #form;
   #closed;
 
-  constructor() {
-    const body = stack(this.#form, this.#answer, this.#choices, this.#profile);
-    this.#closed = openPanel("Plan a flight", body, { onPick: (...click) => this.#pick(...click) });
-    this.#form.addEventListener("change", ({ target }) => {
+  constructor(form, title, footer) {
+    this.#form = form;
+    const body = stack(
+      this.#hint,
+      form.element,
+      this.#answer,
+      this.#choices,
+      this.#profile,
+      footer,
+    );
+    this.#closed = openPanel(title, body, { onPick: (...click) => this.#pick(...click) });
+    form.element.addEventListener("change", ({ target }) => {
       if (target.name === "label") this.#rename(target.value);
       else this.#startOver();
     });
@@ -40,11 +51,8 @@ class Planner {
   }
 
   #pick(position, point) {
-    const { origin, destination } = this.#form.elements;
-    const empty = [origin, destination].find((input) => !input.value);
     const candidate = targetAt(point, "candidate");
-    if (empty) {
-      empty.value = latLng(position);
+    if (fillEnd(this.#form.element, position)) {
       this.#startOver();
     } else if (candidate) {
       this.#flyThrough(candidate);
@@ -55,12 +63,13 @@ class Planner {
   #startOver() {
     this.#space = this.#through = null;
     put(this.#choices);
-    const { origin, destination } = this.#form.elements;
-    if (origin.value && destination.value) return this.#tryPlan();
+    put(this.#hint);
+    const { origin, destination } = this.#form.element.elements;
+    if (!origin || (origin.value && destination.value)) return this.#tryPlan();
     this.#nextAttempt();
-    this.#show(
-      prompt(`Click the ${origin.value ? "destination" : "origin"} on the map, or type it above.`),
-    );
+    this.#show(null);
+    const wanted = origin.value ? "lands" : "takes off";
+    put(this.#hint, prompt(`Click the map where it ${wanted}, or type the place.`));
   }
 
   #flyThrough(candidate) {
@@ -72,18 +81,24 @@ class Planner {
     const signal = AbortSignal.any([this.#nextAttempt(), this.#closed]);
     this.#show(prompt("Planning…"));
     try {
+      const { request, warnings = [] } = await this.#form.read(signal);
+      this.#fileWarnings = warnings;
       const through = this.#through && { lat: this.#through.lat, lng: this.#through.lng };
-      this.#tried = { ...readRequest(this.#form), through: through ?? undefined };
-      const query = { solution_space: this.#space === null };
+      this.#tried = { ...request, through: through ?? undefined };
+      const query = { solution_space: this.#space === null && !request.route };
       const plan = await call("v1/plans", { method: "POST", body: this.#tried, query, signal });
       this.#keepSpace(plan);
       this.#showPlan(plan, signal);
     } catch (error) {
       if (signal.aborted) return;
-      if (error.problem?.status !== 409) return this.#show(problem(error.message));
-      this.#keepSpace(error.problem);
-      this.#showRejection(error.problem);
+      if (error.problem?.status === 409) {
+        this.#keepSpace(error.problem);
+        this.#showRefusal(error.problem);
+      } else {
+        this.#show(problem(inFormsWords(error.message, this.#form.element)));
+      }
     }
+    reveal(this.#answer);
   }
 
   #keepSpace({ solution_space }) {
@@ -108,24 +123,25 @@ class Planner {
     const route = trackOfTrajectory(plan.trajectory);
     const answer = [
       planTiles(plan.metrics),
-      facts({
-        "Time, UTC": period(route[0].time, route.at(-1).time, now(), clockTime),
-        Planner: plannerText(plan),
-        "Passes through": plan.advisories.map(({ name }) => name ?? "a zone").join(", "),
-      }),
-      fileButton("File this flight", this.#tried, (refusal) => this.#showRejection(refusal)),
+      facts(planFacts(plan)),
+      warningList([...this.#fileWarnings, ...plan.warnings]),
+      fileButton("File this flight", this.#tried, (refusal) => this.#showRefusal(refusal)),
     ];
     this.#show(answer, { route });
     put(
       this.#profile,
-      heading("Altitude and layers held"),
-      altitudeProfile(route, plan.voxels, superseded),
+      heading("Altitude, and the airspace held"),
+      altitudeProfile(route, plan, superseded),
     );
+    bringIntoView(route);
   }
 
-  #showRejection(refusal) {
-    const view = rejectionView(refusal, this.#tried, (again) => this.#showRejection(again));
-    this.#show(view, rejectionMarks(refusal, this.#tried));
+  #showRefusal(refusal) {
+    const follow = (text, suggestion) =>
+      fileButton(text, this.#tried, (again) => this.#showRefusal(again), suggestion);
+    const view = refusalView(refusal, this.#tried, follow);
+    this.#show([view, warningList(this.#fileWarnings)], refusalMarks(refusal, this.#tried));
+    bringIntoView(marks.value.wanted ?? []);
   }
 
   #show(answer, more = {}) {
@@ -133,7 +149,7 @@ class Planner {
     put(this.#answer, answer);
     put(this.#profile);
     const pins = [
-      ...endPins(readEnds(this.#form)),
+      ...endPins(this.#form.ends()),
       this.#through && { ...this.#through, letter: "✓" },
     ];
     const { candidates, shapes } = this.#space ?? {};

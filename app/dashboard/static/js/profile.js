@@ -1,48 +1,46 @@
-// A flight's altitude over time, in front of the layers that it holds.
+// A flight's altitude over time, in front of the airspace that it holds.
 
 import { svg } from "./dom.js";
 import { clockTime, seconds } from "./format.js";
 import { positionAt } from "./geometry.js";
 import { COLOURS } from "./palette.js";
-import { service, time } from "./state.js";
+import { time } from "./state.js";
 
 const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [310, 130, 40, 8, 18];
+const LABEL_STEPS_M = [10, 20, 30, 50, 100, 200, 500, 1000, 5000];
 
-/** A dot follows the chosen time until the signal `closed`. */
-export function altitudeProfile(track, voxels, closed) {
-  const thickness = service.airspace.layer_height_m;
-  const held = voxels.map(({ layer, start, end }) => ({
-    layer,
-    start: seconds(start),
-    end: seconds(end),
+/** Heights are above take-off where the ground is known. A dot follows the time until `closed`. */
+export function altitudeProfile(track, plan, closed) {
+  const held = plan.volumes.map(({ volume, time_start, time_end }) => ({
+    lower: volume.altitude_lower.value,
+    upper: volume.altitude_upper.value,
+    start: seconds(time_start.value),
+    end: seconds(time_end.value),
   }));
-  const least = (name) => held.reduce((low, voxel) => Math.min(low, voxel[name]), Infinity);
-  const most = (name) => held.reduce((high, voxel) => Math.max(high, voxel[name]), -Infinity);
+  const least = (name) => held.reduce((low, part) => Math.min(low, part[name]), Infinity);
+  const most = (name) => held.reduce((high, part) => Math.max(high, part[name]), -Infinity);
   const [first, last, lowest, highest] = [
     least("start"),
     most("end"),
-    least("layer"),
-    most("layer") + 1,
+    least("lower"),
+    most("upper"),
   ];
   const x = (instant) => LEFT + ((WIDTH - LEFT) * (instant - first)) / (last - first);
-  const y = (alt) =>
-    TOP + ((HEIGHT - TOP - BOTTOM) * (highest - alt / thickness)) / (highest - lowest);
+  const y = (alt) => TOP + ((HEIGHT - TOP - BOTTOM) * (highest - alt)) / (highest - lowest);
 
+  const zero = plan.ground_m ?? 0;
+  const datum = plan.ground_m == null ? "above the ellipsoid" : "above take-off";
+  const step = LABEL_STEPS_M.find((size) => 6 * size >= highest - lowest) ?? LABEL_STEPS_M.at(-1);
   const rules = [];
-  for (let layer = lowest; layer <= highest; layer += Math.ceil((highest - lowest) / 6)) {
-    const level = y(layer * thickness);
+  for (let mark = Math.ceil((lowest - zero) / step) * step; mark + zero <= highest; mark += step) {
+    const level = y(mark + zero);
     rules.push(
       svg("path", { class: "rule", d: `M${LEFT} ${level}H${WIDTH}` }),
-      svg(
-        "text",
-        { x: LEFT - 4, y: level + 3, "text-anchor": "end" },
-        `${Math.round(layer * thickness)} m`,
-      ),
+      svg("text", { x: LEFT - 4, y: level + 3, "text-anchor": "end" }, `${mark} m`),
     );
   }
   const blocks = held.map(
-    ({ layer, start, end }) =>
-      `M${x(start)} ${y(layer * thickness)}H${x(end)}V${y((layer + 1) * thickness)}H${x(start)}z`,
+    ({ lower, upper, start, end }) => `M${x(start)} ${y(lower)}H${x(end)}V${y(upper)}H${x(start)}z`,
   );
   const line = track.map((point) => `${x(point.time)},${y(point.alt)}`).join(" ");
   const dot = svg("circle", { r: 4.5, fill: COLOURS.text, stroke: COLOURS.ground });
@@ -56,8 +54,8 @@ export function altitudeProfile(track, voxels, closed) {
   time.watch(follow, closed);
   follow(time.value);
 
-  const top = Math.round(Math.max(...track.map(({ alt }) => alt)));
-  const label = `Altitude profile: from ${Math.round(track[0].alt)} m, at most ${top} m, to ${Math.round(track.at(-1).alt)} m`;
+  const top = Math.round(Math.max(...track.map(({ alt }) => alt)) - zero);
+  const label = `Altitude profile: at most ${top} m ${datum}`;
   return svg(
     "svg",
     { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label },
@@ -72,6 +70,7 @@ export function altitudeProfile(track, voxels, closed) {
     }),
     dot,
     svg("text", { x: LEFT, y: HEIGHT - 4 }, clockTime(first)),
+    svg("text", { x: (LEFT + WIDTH) / 2, y: HEIGHT - 4, "text-anchor": "middle" }, datum),
     svg("text", { x: WIDTH, y: HEIGHT - 4, "text-anchor": "end" }, clockTime(last)),
   );
 }

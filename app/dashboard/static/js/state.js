@@ -41,6 +41,10 @@ export const failures = new Signal({});
 
 /** Everything that holds airspace, by id. */
 export const holders = new Signal(new Map());
+/** The flights that are under way, by id, each with `airborne` and its reported `position`. */
+export const aircraft = new Signal(new Map());
+/** The flights that need attention, by id, the most urgent first. */
+export const attention = new Signal(new Map());
 /** `whole`: nothing lies outside what was loaded. `capped`: there was too much to load. */
 export const coverage = new Signal({ loading: true, whole: true, capped: false });
 
@@ -52,7 +56,7 @@ export const motion = new Signal("live");
 export const layers = new Signal({
   aircraft: true,
   trajectories: true,
-  voxels: true,
+  held: true,
   areas: true,
   zones: true,
   peers: true,
@@ -65,7 +69,8 @@ export const shown = new Signal({ busiest: 0, thinned: false });
 
 /**
  * What the open panel puts on the map: `selected` (an id), `route` (a track), `flagged` (ids),
- * `wanted` (a refused way), `pins`, `conflicts`, `candidates` and `shapes` (GeoJSON features), and `corners`
- * of a zone being drawn. With `focus`, all other traffic recedes.
+ * `wanted` (a refused or an old way), `flown` (reported positions), `pins`, `conflicts`,
+ * `candidates`, `shapes` (GeoJSON features), and the `outline` and `corners` of a zone being drawn.
+ * With `focus`, all other traffic recedes.
  */
 export const marks = new Signal({});

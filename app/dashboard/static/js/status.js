@@ -3,8 +3,18 @@
 import { now } from "./clock.js";
 import { byId, notice, setText } from "./dom.js";
 import { clockTime, count } from "./format.js";
-import { isActive, isZone, needsAttention } from "./holders.js";
-import { connection, coverage, failures, holders, time, watchAll } from "./state.js";
+import { isActive, isFlying, isZone } from "./holders.js";
+import {
+  aircraft,
+  attention,
+  connection,
+  coverage,
+  failures,
+  holders,
+  motion,
+  time,
+  watchAll,
+} from "./state.js";
 import { throttled } from "./timing.js";
 
 const CONNECTIONS = {
@@ -17,22 +27,29 @@ const CONNECTIONS = {
 let lostAt = null;
 
 export function addStatus() {
-  watchAll([holders, time, coverage], throttled(400, showFigures));
+  watchAll([holders, attention, time, coverage], throttled(400, showFigures));
   watchAll([connection, coverage, failures], showHealth);
   setInterval(() => setText(byId("wall-clock"), `${clockTime(now())} UTC`), 250);
 }
 
 function showFigures() {
   if (coverage.value.loading && !holders.value.size) return;
-  const counts = { airborne: 0, waiting: 0, troubled: 0, zones: 0 };
+  const live = motion.value === "live";
+  const counts = { airborne: 0, waiting: 0, troubled: attention.value.size, zones: 0 };
   for (const holder of holders.value.values()) {
-    if (isActive(holder, time.value)) counts[isZone(holder) ? "zones" : "airborne"]++;
-    else if (!isZone(holder) && holder.start > time.value) counts.waiting++;
-    if (needsAttention(holder)) counts.troubled++;
+    if (isZone(holder)) counts.zones += isActive(holder, time.value);
+    else if (isFlying(holder)) counts.airborne++;
+    else counts.waiting += holder.start > time.value;
   }
+  if (live) counts.airborne = [...aircraft.value.values()].filter((one) => one.airborne).length;
   for (const [name, number] of Object.entries(counts))
     setText(byId(`count-${name}`), count(number));
-  byId("count-troubled").classList.toggle("warning", counts.troubled > 0);
+  setText(byId("airborne-label"), live ? "In the air" : "Planned to fly");
+  const troubles = [...attention.value.values()];
+  const unseen = troubles.filter(({ acknowledged }) => !acknowledged);
+  byId("show-attention").className = unseen.length ? unseen[0].reason : "";
+  notice(byId("count-unseen"), unseen.length > 0 && `${count(unseen.length)} new`);
+  document.title = `${unseen.length ? `(${unseen.length}) ` : ""}Hexlane operations`;
 }
 
 function showHealth() {
@@ -46,7 +63,8 @@ function showHealth() {
   byId("connection").classList.toggle("live", live);
   document.body.classList.toggle(
     "stale",
-    lostAt !== null || Boolean(failures.value["the airspace"]),
+    lostAt !== null ||
+      Boolean(failures.value["the airspace"] || failures.value["the aircraft’s positions"]),
   );
   notice(byId("banner"), warning || news);
   byId("banner").className = warning ? "problem" : "prompt";

@@ -1,4 +1,4 @@
-// The time slider, drawn over a chart of how many flights are in the air.
+// The time slider, drawn over a chart of how many flights are planned to fly.
 
 import { goLive, now, seek, setSpanLength, setSpeed, togglePlay } from "./clock.js";
 import { byId, clearedContext, setText } from "./dom.js";
@@ -72,7 +72,7 @@ function drawDemand() {
   }
   context.textAlign = "right";
   context.fillStyle = COLOURS.text;
-  if (peak) context.fillText(`at most ${count(peak)} in the air`, width - 4, 9);
+  if (peak) context.fillText(`at most ${count(peak)} planned at once`, width - 4, 9);
 }
 
 /** The most flights under way at once in each of so many equal parts of the span. */

@@ -1,6 +1,7 @@
 // Small parts that the lists and panels share.
 
 import { html, svg } from "./dom.js";
+import { inPagesWords } from "./wording.js";
 
 export const stack = (...children) => html("div", { class: "stack" }, children);
 export const heading = (text) => html("h3", {}, text);
@@ -8,6 +9,11 @@ export const note = (text) => html("p", { class: "note" }, text);
 export const prompt = (text) => html("p", { class: "prompt", role: "status" }, text);
 export const problem = (text) => html("p", { class: "problem", role: "alert" }, text);
 export const success = (text) => html("p", { class: "success", role: "status" }, text);
+
+export function warningList(warnings = []) {
+  const items = [...new Set(warnings)].map((text) => html("li", {}, inPagesWords(text)));
+  return items.length > 0 && html("ul", { class: "warnings", "aria-label": "Warnings" }, items);
+}
 
 const terms = (pairs) =>
   Object.entries(pairs)
@@ -47,34 +53,18 @@ export function showRows(list, rows) {
     Object.assign(item.dataset, { key: content.key, looks });
     return item;
   });
-  const wanted = new Set(items);
-  for (const item of old.values()) if (!wanted.has(item)) item.remove();
-  items.forEach(
-    (item, at) => list.children[at] !== item && list.insertBefore(item, list.children[at]),
-  );
+  showItems(list, items);
   items.find((item) => item.dataset.key === focused)?.firstChild.focus({ preventScroll: true });
 }
 
-export function field(label, name, value, { wide, ...attributes } = {}) {
-  const number = typeof value === "number" && { type: "number", step: "any" };
-  const input = html("input", {
-    name,
-    value,
-    required: true,
-    autocomplete: "off",
-    ...number,
-    ...attributes,
-  });
-  return html("label", { class: wide && "wide" }, label, input);
+/** Moves only the items that are out of place. */
+export function showItems(list, items) {
+  const wanted = new Set(items);
+  for (const item of [...list.children]) if (!wanted.has(item)) item.remove();
+  items.forEach(
+    (item, at) => list.children[at] !== item && list.insertBefore(item, list.children[at]),
+  );
 }
-
-/** `options` maps each value to its text. */
-export function choice(label, name, options, wide) {
-  const entries = Object.entries(options).map(([value, text]) => html("option", { value }, text));
-  return html("label", { class: wide && "wide" }, label, html("select", { name }, entries));
-}
-
-export const fields = (...children) => html("div", { class: "fields" }, children);
 
 /** A button that is disabled while its action runs, and then shows why that failed, if it did. */
 export function action(text, run, kind = "primary") {

@@ -1,4 +1,5 @@
-// The voxels held at the chosen time, as hexagonal prisms; for the selected flight, all of them.
+// The airspace that flights hold at the chosen time, as prisms: a corridor's volumes, or whole
+// voxels. For the selected flight, all that it will hold.
 
 import { attempt, reservations } from "./api.js";
 import { seconds } from "./format.js";
@@ -21,10 +22,10 @@ import { throttled } from "./timing.js";
 export const MOST_FLIGHTS = 300;
 const MOST_CACHED = 1500;
 const IDS_AT_ONCE = 40;
-// A flight holds voxels a little before and after it flies.
+// A flight holds airspace a little before and after it flies.
 const HOLD_S = 120;
 const LEAST_EDGE_PX = 2.2;
-// Prisms are drawn a little small, so that neighbours can be told apart.
+// Voxels are drawn a little small, so that neighbours can be told apart.
 const SHRINK = 0.93;
 
 const cache = new Map();
@@ -34,7 +35,7 @@ export const edgeMetres = (resolution) => 201 * Math.sqrt(7) ** (9 - resolution)
 export const voxelsAreLegible = () =>
   edgeMetres(service.airspace.h3_resolution) / metresPerPixel() >= LEAST_EDGE_PX;
 
-export function addVoxels() {
+export function addHeldAirspace() {
   const prisms = (opacity, filter) => ({
     type: "fill-extrusion",
     filter,
@@ -46,16 +47,17 @@ export function addVoxels() {
     },
   });
   const show = addSource(
-    "voxels",
+    "held",
     prisms(0.8, ["get", "solid"]),
     prisms(0.25, ["!", ["get", "solid"]]),
   );
   let last = null;
   let flights = [];
-  // Drawing does not wait for the server, so that voxels keep up with their aircraft in play.
+  // Drawing does not wait for the server, so that prisms keep up with their aircraft in play.
   const load = throttled(300, async () => {
     const missing = flights.filter((flight) => !cache.has(keyOf(flight)));
-    if (missing.length && (await attempt("voxels", () => fetchVoxels(missing)))) refresh();
+    if (missing.length && (await attempt("the airspace held", () => fetchPrisms(missing))))
+      refresh();
   });
   const refresh = throttled(150, async () => {
     flights = flightsToShow();
@@ -72,7 +74,7 @@ export function addVoxels() {
 
 /** Those nearest the middle of the view, when there are too many to draw. */
 function flightsToShow() {
-  const wanted = layers.value.voxels && voxelsAreLegible();
+  const wanted = layers.value.held && voxelsAreLegible();
   const middle = located(map.getCenter().wrap());
   const near = [];
   for (const holder of wanted ? holders.value.values() : []) {
@@ -95,28 +97,27 @@ function forgetAllBut(flights) {
   for (const key of cache.keys()) if (!kept.has(key)) cache.delete(key);
 }
 
-async function fetchVoxels(missing) {
+async function fetchPrisms(missing) {
   for (let at = 0; at < missing.length; at += IDS_AT_ONCE) {
     const batch = missing.slice(at, at + IDS_AT_ONCE);
     const found = new Map(batch.map(({ id }) => [id, []]));
     for await (const features of reservations({
-      shape: "voxels",
+      shape: "volumes",
       kind: "intent",
       id: [...found.keys()],
     })) {
       for (const { geometry, properties } of features) {
-        if (properties.part === "voxel")
-          found.get(properties.id).push(readVoxel(geometry, properties));
+        if (["voxel", "corridor"].includes(properties.part))
+          found.get(properties.id).push(readPrism(geometry, properties));
       }
     }
     for (const flight of batch) cache.set(keyOf(flight), found.get(flight.id));
   }
 }
 
-function readVoxel(geometry, { cell, lower_m, upper_m, start, end }) {
+function readPrism(geometry, { cell, lower_m, upper_m, start, end }) {
   return {
-    geometry: shrunk(geometry),
-    cell,
+    geometry: cell ? shrunk(geometry) : geometry,
     lower_m,
     upper_m,
     start: seconds(start),
@@ -143,15 +144,15 @@ function prismsOf(flight) {
     : marks.value.flagged?.includes(flight.id) && COLOURS.warning;
   const { floor, ceiling } = relief.value;
   return (cache.get(keyOf(flight)) ?? []).flatMap(
-    ({ geometry, cell, lower_m, upper_m, start, end }) => {
+    ({ geometry, lower_m, upper_m, start, end }, index) => {
       const held = start <= time.value && time.value < end;
       if (!held && !chosen) return [];
       const share = ((lower_m + upper_m) / 2 - floor) / (ceiling - floor);
       const solid = held && (Boolean(marked) || !marks.value.focus);
       const colour = marked || along(ALTITUDE_RAMP, share);
       const base = drawnHeight(lower_m);
-      const top = base + (drawnHeight(upper_m) - base) * SHRINK;
-      return [feature(geometry, { cell, solid, colour, base, top })];
+      const top = base + (drawnHeight(upper_m) - base) * (flight.holds === "corridor" ? 1 : SHRINK);
+      return [feature(geometry, { index, id: flight.id, solid, colour, base, top })];
     },
   );
 }
