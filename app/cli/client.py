@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import nullcontext
 from enum import IntEnum
 from pathlib import Path
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Self
 
 import typer
 
-from app.cli.output import print_json, print_table, progress, say
+from app.cli.flag_names import in_flags
+from app.cli.output import local_time, print_json, print_table, progress, say, warn
 
 if TYPE_CHECKING:
     import httpx
@@ -30,6 +31,12 @@ AsJson = Annotated[
 _CONNECT_S, _ANSWER_S = 5, 300
 _ATTEMPTS, _LONGEST_PAUSE_S = 4, 10
 _MOST_CONFLICTS = 10
+_HOLDERS = {
+    "intent": "flight",
+    "peer_intent": "another USS's flight",
+    "constraint": "zone",
+    "peer_constraint": "another USS's zone",
+}
 
 
 class ExitCode(IntEnum):
@@ -48,12 +55,17 @@ class ExitCode(IntEnum):
 
 
 class Client:
-    """Any failure is printed, and ends the command with its exit code."""
+    """Any failure is printed, and ends the command with its exit code.
 
-    def __init__(self, url: str, token: str | None, as_json: bool) -> None:
+    `flags` give the command's flag for each of the API's fields, to be named in its place.
+    """
+
+    def __init__(
+        self, url: str, token: str | None, as_json: bool, flags: Mapping[str, str] | None = None
+    ) -> None:
         import httpx
 
-        self.as_json = as_json
+        self.as_json, self._flags = as_json, flags or {}
         token = (token or "").strip()
         if not (token.isascii() and token.isprintable()):
             self.fail("bad_token", "--token has characters that no token has.")
@@ -121,6 +133,9 @@ class Client:
         except OSError as error:
             self.fail("unreadable_file", f"{path}: {error.strerror}.")
 
+    def warn(self, warnings: Iterable[str]) -> None:
+        warn(in_flags(warning, self._flags) for warning in warnings)
+
     def fail(self, code: str, detail: str, exit_code: ExitCode = ExitCode.WRONG) -> NoReturn:
         self._stop({"code": code, "detail": detail}, exit_code)
 
@@ -142,6 +157,8 @@ class Client:
         if not (isinstance(problem, dict) and {"code", "detail"} <= problem.keys()):
             cause = f"{self._where} answered {status} {response.reason_phrase}."
             self.fail("not_hexlane", cause, ExitCode.FAILED)
+        if not self.as_json:
+            problem["detail"] = in_flags(problem["detail"], self._flags)
         self._stop(problem, ExitCode.of(status))
 
     def _stop(self, problem: dict[str, Any], exit_code: ExitCode) -> NoReturn:
@@ -155,8 +172,9 @@ class Client:
 def print_problem(problem: dict[str, Any]) -> None:
     say(f"hexlane: {problem['detail']} [{problem['code']}]", err=True)
     print_conflicts(problem.get("conflicts") or [], "Blocked by", err=True)
-    if parameter := problem.get("parameter"):
-        say(f"Give it with --{parameter.replace('_', '-')}.", err=True)
+    flag = f"--{(problem.get('parameter') or '').replace('_', '-')}"
+    if problem.get("parameter") and flag not in problem["detail"]:
+        say(f"Give it with {flag}.", err=True)
     if suggestion := problem.get("suggestion"):
         say(f"A departure at {suggestion['departure_time']} would be accepted.", err=True)
 
@@ -164,11 +182,13 @@ def print_problem(problem: dict[str, Any]) -> None:
 def print_conflicts(conflicts: list[dict[str, Any]], heading: str, *, err: bool = False) -> None:
     rows = [
         (
-            " ".join(filter(None, (c["restriction"] or c["kind"], c["name"], c["identifier"]))),
+            " ".join(
+                filter(None, (c["restriction"] or _HOLDERS[c["kind"]], c["name"], c["identifier"]))
+            ),
             f"{c['lat']:.5f},{c['lng']:.5f}",
             f"{c['lower_m']:.0f} to {c['upper_m']:.0f}",
-            c["start"],
-            c["end"],
+            "always" if c["start"].startswith("1970") else local_time(c["start"]),
+            "until lifted" if c["end"] > "9" else local_time(c["end"]),
         )
         for c in conflicts[:_MOST_CONFLICTS]
     ]

@@ -1,9 +1,11 @@
 """The demo's city: zones, area operations and hours of flights, filed as any client would."""
 
 import math
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -12,6 +14,7 @@ import httpx
 from app.airspace.geodesy import LocalPlane, Point
 from app.airspace.instants import DAY_S, from_rfc3339, to_rfc3339
 from app.airspace.volumes import Circle, Outline, Polygon, Volume
+from app.cli.demo_pilots import Pilots
 from app.cli.output import say
 from app.cli.simulation.traffic import Body, City, city_traffic
 from app.formats.volume4d import volume_json
@@ -26,17 +29,19 @@ _RETRY_S = 0.5
 
 
 def keep_flying(url: str, flights_per_hour: int) -> None:
-    """Runs for ever, filing each flight some hours before it leaves."""
+    """Runs for ever, filing each flight some hours before it leaves, and then flying it."""
     began_s = time.time()
     with httpx.Client(base_url=url, timeout=120, trust_env=False) as http:
         _send(http, "GET", "/readyz")
         _close_airspace(http, began_s)
+        pilots = Pilots(partial(_send, http), time.time())
+        threading.Thread(target=pilots.fly_for_ever, daemon=True).start()
         say(f"Simulated traffic is arriving. Open {url}/ and stop with Ctrl-C.", err=True)
         for key, body in _timetable(began_s - _CATCH_UP_S, flights_per_hour):
             due_s = from_rfc3339(body["departure_time"])
             time.sleep(max(due_s - _AHEAD_S - time.time(), 0))
             if due_s >= time.time() - _CATCH_UP_S - 60:
-                departure = {"departure_time": to_rfc3339(max(due_s, math.ceil(time.time()) - 45))}
+                departure = {"departure_time": to_rfc3339(max(due_s, math.ceil(time.time())))}
                 _file(http, key, body | departure)
 
 

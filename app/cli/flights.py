@@ -1,20 +1,20 @@
 """Filing a trip or a route file, or asking what filing it would answer."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 from uuid import uuid4
 
 import typer
 
 from app.cli import flight_options as flight
 from app.cli.client import DEFAULT_URL, AsJson, Client, Token, Url
-from app.cli.intents import INTENTS, print_intent
-from app.cli.output import warn
+from app.cli.finding import INTENTS, flight_path
+from app.cli.flag_names import flags_of
+from app.cli.flight_request import Fields, given, timing, tolerances, trip
+from app.cli.intents import print_intent
 
 commands = typer.Typer()
 _WHAT_IF = "what-if"
-_PLACE = ("lat", "lng", "alt_m")
-Fields = dict[str, Any]
 
 
 @commands.command(_WHAT_IF, help="Show what filing would answer now. Reserves nothing.")
@@ -51,82 +51,86 @@ def file_flight(
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: AsJson = False,
+    height: flight.Height = None,
+    horizontal_tolerance_m: flight.HorizontalTolerance = None,
+    vertical_tolerance_m: flight.VerticalTolerance = None,
+    time_tolerance_s: flight.TimeTolerance = None,
+    time_growth: flight.TimeGrowth = None,
+    replaces: flight.Replaces = None,
+    autopilot: flight.Autopilot = None,
+    max_speed_mps: flight.MaxSpeed = None,
+    wind: flight.Wind = None,
+    return_speed_mps: flight.ReturnSpeed = None,
+    circle_rate_dps: flight.CircleRate = None,
+    field: flight.Columns = None,
 ) -> None:
-    of_either = _given(
+    of_either = given(
         cruise_speed_mps=cruise_speed_mps,
         altitude_reference=altitude_reference and altitude_reference.upper(),
         takeoff_elevation_m=takeoff_elevation_m,
         ground_elevation_m=ground_elevation_m,
         airframe=airframe,
+        autopilot=autopilot and autopilot.lower(),
+        max_speed_mps=max_speed_mps,
     )
-    of_a_file = _given(
+    of_a_file = given(
         route=route,
         home=home,
         altitude_m=altitude_m,
         finish=finish,
         return_altitude_m=return_altitude_m,
+        return_speed_mps=return_speed_mps,
+        circle_rate_dps=circle_rate_dps,
+        field=field or None,
         repeats=repeats,
         jump_counters=jump_counters,
         loiter_s=loiter_s,
         loiter_radius_m=loiter_radius_m,
         tolerance_m=tolerance_m,
     )
-    with Client(url, token, as_json) as client:
+    margins = tolerances(
+        horizontal_tolerance_m, vertical_tolerance_m, time_tolerance_s, time_growth
+    )
+    with Client(url, token, as_json, flags_of(context)) as client:
         try:
-            trip = _trip(origin, destination, via, altitude_range_m, planner)
-            _check_kind(route_file, trip, of_a_file)
-            own = _given(
-                departure_time=flight.instant(departure, "--at"),
-                required_arrival_time=arrival and flight.instant(arrival, "--arrive"),
-                max_departure_delay_s=max_departure_delay_s,
-                name=name,
-                authorisations=authorisations,
-            )
+            places = trip(origin, destination, via, altitude_range_m, planner, height)
+            _check_kind(route_file, places, of_a_file)
+            if replaces and context.info_name == _WHAT_IF:
+                raise ValueError("--replaces is for hexlane file: a what-if changes no flight.")
+            own = timing(departure, arrival, max_departure_delay_s) | margins
+            own |= given(name=name, authorisations=authorisations)
+            own |= given(wind=wind and flight.numbers(wind, "--wind", "speed_mps", "from_deg"))
             way = _parsed(client, route_file, of_either | of_a_file) if route_file else of_either
-            request = way | trip | own
+            request = way | places | own
             for assignment in fields or ():
                 flight.set_field(request, assignment)
         except ValueError as error:
             client.fail("bad_option", str(error))
         if context.info_name == _WHAT_IF:
             answer = client.call("POST", "/v1/plans", "Planning", json=request)
+        elif replaces:
+            path, any_version = flight_path(client, replaces), {"If-Match": "*"}
+            answer = client.call("PUT", path, "Planning", json=request, headers=any_version)
         else:
             # With a key, a request that is sent again cannot book twice.
             key = {"Idempotency-Key": str(uuid4())}
             answer = client.call("POST", INTENTS, "Planning", json=request, headers=key)
-        print_intent(answer, as_json)
+    print_intent(answer, as_json)
+    client.warn(answer.get("warnings", ()))
 
 
-def _given(**values: Any) -> Fields:
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _trip(
-    origin: str | None,
-    destination: str | None,
-    via: list[str] | None,
-    band: str | None,
-    planner: str | None,
-) -> Fields:
-    stops = [flight.numbers(stop, "--via", *_PLACE, "dwell_s", optional=1) for stop in via or ()]
-    return _given(
-        origin=origin and flight.numbers(origin, "--from", *_PLACE),
-        destination=destination and flight.numbers(destination, "--to", *_PLACE),
-        via=stops or None,
-        altitude_range_m=band and flight.numbers(band, "--altitude-range-m", "min", "max"),
-        planner=planner,
-    )
-
-
-def _check_kind(route_file: Path | None, trip: Fields, of_a_file: Fields) -> None:
-    if route_file and trip:
-        raise ValueError(
-            "A route file takes no --from, --to, --via, --altitude-range-m, --planner."
-        )
-    if not route_file and of_a_file:
+def _check_kind(route_file: Path | None, places: Fields, of_a_file: Fields) -> None:
+    if route_file:
+        if places:
+            options = "--from, --to, --via, --height, --altitude-range-m or --planner"
+            raise ValueError(f"A route file takes no {options}.")
+        return
+    if of_a_file:
         raise ValueError(f"--{next(iter(of_a_file)).replace('_', '-')} needs a route file.")
-    if not (route_file or {"origin", "destination"} <= trip.keys()):
+    if not {"origin", "destination"} <= places.keys():
         raise ValueError("Give a route file, or --from and --to.")
+    if not {"height_range", "altitude_range_m"} & places.keys():
+        raise ValueError("Say how high above the ground it may cruise, such as --height 60-120.")
 
 
 def _parsed(client: Client, route_file: Path, parameters: Fields) -> Fields:
@@ -134,5 +138,5 @@ def _parsed(client: Client, route_file: Path, parameters: Fields) -> Fields:
     parsed: Fields = client.call(
         "POST", "/v1/routes/parse", "Reading the route", content=content, params=parameters
     )
-    warn(parsed.pop("warnings"))
+    client.warn(parsed.pop("warnings"))
     return parsed

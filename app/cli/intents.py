@@ -1,21 +1,28 @@
 """Listing, showing, exporting and ending flights."""
 
+import json
 import os
 from pathlib import Path
 from typing import Annotated, Any
-from uuid import UUID
 
 import typer
 
 from app.cli.client import DEFAULT_URL, AsJson, Client, Token, Url, print_conflicts
-from app.cli.output import print_json, print_table, say, warn
+from app.cli.finding import INTENTS as INTENTS
+from app.cli.finding import LIVE_STATES, FlightName, flight_path
+from app.cli.output import local_time, print_json, print_table, say, warn
 
 commands = typer.Typer()
-INTENTS = "/v1/operational-intents"
-IntentId = Annotated[UUID, typer.Argument(metavar="ID", help="The flight's id.")]
+IntentId = FlightName
 _PAGE = 100
-_LIVE = ("Accepted", "Activated", "Nonconforming", "Contingent")
-_SUFFIX_FORMATS = {"waypoints": "wpl", "txt": "wpl", "json": "geojson"}
+_FOOT_M = 0.3048
+_SUFFIX_FORMATS = {
+    "waypoints": "wpl",
+    "txt": "wpl",
+    "json": "geojson",
+    "kmz": "wpml",
+    "csv": "litchi",
+}
 
 
 def print_intent(intent: dict[str, Any], as_json: bool) -> None:
@@ -23,21 +30,45 @@ def print_intent(intent: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(intent)
         return
-    path, metrics = intent["trajectory"], intent["metrics"]
+    path, metrics, window = intent["trajectory"], intent["metrics"], intent.get("takeoff_window")
     rows = {
         "Id": intent.get("id"),
         "Name": intent.get("name"),
         "State": intent.get("state", "Would be accepted; nothing is reserved"),
+        "Departs": path and local_time(path[0]["time"]),
+        "Take off": window and f"between {_clock(window['start'])} and {_clock(window['end'])}",
+        "Arrives": path and local_time(path[-1]["time"]),
+        "Delay": path and f"{metrics['departure_delay_s']:.0f} s at departure",
+        "Flight": path and f"{metrics['distance_m']:.0f} m in {metrics['duration_s']:.0f} s",
+        "Height": path and _height(path),
+        "May stray": _tolerances(intent.get("tolerances")),
+        "Airspace": f"held from {local_time(intent['start'])} to {local_time(intent['end'])}",
         "Planner": intent["planner"],
-        "Departs": path and path[0]["time"],
-        "Arrives": path and path[-1]["time"],
-        "Delay": metrics and f"{metrics['departure_delay_s']:.0f} s at departure",
-        "Flight": metrics and f"{metrics['distance_m']:.0f} m in {metrics['duration_s']:.0f} s",
-        "Airspace": f"{len(intent['volumes'])} volumes, {intent['start']} to {intent['end']}",
+        "Authorisation": (intent.get("authorisation") or {}).get("number"),
     }
     print_table((), [row for row in rows.items() if row[1]])
     print_conflicts(intent.get("conflicts", []), "In conflict with")
     print_conflicts(intent["advisories"], "Passes through")
+
+
+def _clock(time: str) -> str:
+    return local_time(time).split()[1]
+
+
+def _height(path: list[dict[str, Any]]) -> str:
+    heights_m = [point.get("height_m") for point in path]
+    if None in heights_m:
+        return f"up to {max(point['alt_m'] for point in path):.0f} m above the ellipsoid (W84)"
+    top_m = max(filter(None, heights_m), default=0)
+    return f"up to {top_m:.0f} m ({top_m / _FOOT_M:.0f} ft) above the ground"
+
+
+def _tolerances(tolerances: dict[str, float] | None) -> str | None:
+    if not tolerances:
+        return None
+    words = "{horizontal_m:g} m sideways, {vertical_m:g} m up or down, {time_s:g} s early or late"
+    growth = " plus {time_growth:.0%} of the time flown" if tolerances["time_growth"] else ""
+    return (words + growth).format_map(tolerances)
 
 
 @commands.command("list")
@@ -49,11 +80,12 @@ def list_intents(
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: AsJson = False,
+    name: Annotated[str | None, typer.Option(help="Only those with this in their name.")] = None,
 ) -> None:
     """List flights, newest first."""
-    states = [name.capitalize() for name in state or (() if ended else _LIVE)]
+    states = [name.capitalize() for name in state or (() if ended else LIVE_STATES)]
     with Client(url, token, as_json) as client:
-        listing = _pages(client, {"state": states, "operator": operator}, limit)
+        listing = _pages(client, {"state": states, "operator": operator, "name": name}, limit)
     if as_json:
         print_json(listing)
     else:
@@ -74,8 +106,7 @@ def _pages(client: Client, query: dict[str, Any], limit: int) -> dict[str, Any]:
 
 
 def _departure(intent: dict[str, Any]) -> str:
-    time = intent["trajectory"][0]["time"] if intent["trajectory"] else intent["start"]
-    return f"{time[:19]}Z"
+    return local_time(intent["trajectory"][0]["time"] if intent["trajectory"] else intent["start"])
 
 
 def _print_list(intents: list[dict[str, Any]]) -> None:
@@ -88,7 +119,7 @@ def _print_list(intents: list[dict[str, Any]]) -> None:
     else:
         say("No flights.")
     if any(intent["conflicts"] for intent in intents):
-        say("! is in conflict: see hexlane show ID.")
+        say("! is in conflict: see hexlane show FLIGHT.")
 
 
 @commands.command()
@@ -101,8 +132,9 @@ def show(
 ) -> None:
     """Show one flight."""
     with Client(url, token, as_json) as client:
-        intent = client.call("GET", f"{INTENTS}/{intent_id}")
+        intent = client.call("GET", flight_path(client, intent_id))
     print_intent(intent, as_json)
+    warn(intent.get("warnings", ()))
     if points and not as_json:
         rows = (
             (p["time"], f"{p['lat']:.6f}", f"{p['lng']:.6f}", f"{p['alt_m']:.1f}")
@@ -117,19 +149,26 @@ def export(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: stdout.")] = None,
     file_format: Annotated[
         str | None,
-        typer.Option("--format", help="plan, wpl, kml or geojson. Default: by --output, or plan."),
+        typer.Option(
+            "--format",
+            help="plan, wpl, wpml, litchi, kml or geojson. Default: by --output, or plan.",
+        ),
     ] = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: AsJson = False,
+    autopilot: Annotated[str | None, typer.Option(help="ardupilot or px4, for a mission.")] = None,
 ) -> None:
     """Write a flight's trajectory as a mission or a map file."""
     output = None if str(output) == "-" else output
     suffix = output.suffix.lower().lstrip(".") if output else ""
     file_format = (file_format or _SUFFIX_FORMATS.get(suffix, suffix) or "plan").lower()
-    with Client(url, token, as_json) as client:
-        path = f"{INTENTS}/{intent_id}"
-        content = client.send("GET", f"{path}/export", params={"format": file_format}).content
+    with Client(url, token, as_json, {"format": "--format", "autopilot": "--autopilot"}) as client:
+        path = flight_path(client, intent_id)
+        query = {"format": file_format, "autopilot": autopilot and autopilot.lower()}
+        exported = client.send("GET", f"{path}/export", params=query)
+        content = exported.content
+        client.warn(json.loads(exported.headers.get("hexlane-warnings", "[]")))
         intent = client.call("GET", path)
         if intent["conflicts"]:
             warn(["The flight is in conflict: see hexlane show before you fly it."])
@@ -163,12 +202,16 @@ def _write_whole(path: Path, content: bytes) -> None:
 
 @commands.command()
 def end(
-    intent_id: IntentId, url: Url = DEFAULT_URL, token: Token = None, as_json: AsJson = False
+    intent_id: IntentId,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: AsJson = False,
+    reason: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
 ) -> None:
-    """End a flight and free its airspace."""
+    """End a flight and free its airspace. Do this only once the aircraft is down."""
     with Client(url, token, as_json) as client:
-        intent = client.call("DELETE", f"{INTENTS}/{intent_id}")
+        intent = client.call("DELETE", flight_path(client, intent_id), params={"reason": reason})
     if as_json:
         print_json(intent)
     else:
-        say(f"Ended {intent['id']}.")
+        say(f"Ended {intent['id']}{f' ({name})' if (name := intent['name']) else ''}.")

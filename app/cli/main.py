@@ -1,12 +1,17 @@
 """The `hexlane` command. Each command imports what it needs when it runs, to start quickly."""
 
+from typing import Annotated
+
 import typer
 
 from app.cli import (
+    amend,
     batches,
     demo,
     federation,
     flights,
+    fly,
+    flying,
     intents,
     replan,
     serving,
@@ -14,7 +19,9 @@ from app.cli import (
     terrain,
     tokens,
     upkeep,
+    watching,
     zone_import,
+    zones,
 )
 
 cli = typer.Typer(
@@ -25,10 +32,15 @@ cli = typer.Typer(
 )
 for module in (
     flights,
-    intents,
+    amend,
+    flying,
+    fly,
     replan,
+    intents,
+    watching,
     batches,
     zone_import,
+    zones,
     simulate,
     serving,
     demo,
@@ -38,6 +50,26 @@ for module in (
     federation,
 ):
     cli.add_typer(module.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"hexlane {version('hexlane')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main() -> None:

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.client import DEFAULT_URL, AsJson, Client, Token, Url
+from app.cli.finding import flight_path
 from app.cli.flight_options import numbers
-from app.cli.intents import INTENTS, IntentId, print_intent
+from app.cli.intents import IntentId, print_intent
 from app.cli.output import print_json, say
 
 commands = typer.Typer()
@@ -37,8 +38,9 @@ def replan(
                 body["position"] = numbers(position, "--position", *names, optional=1)
             except ValueError as error:
                 client.fail("bad_option", str(error))
-        path = f"{INTENTS}/{intent_id}/replan"
+        path = f"{flight_path(client, intent_id)}/replan"
         answer = client.call("POST", path, "Replanning", json=body, headers=headers)
+    client.warn(answer["intent"].get("warnings", ()))
     if as_json:
         print_json(answer)
         return

@@ -3,9 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from typer.testing import CliRunner
 
-from app.cli.main import cli
 from app.cli.output import printable
 from tests.api.test_route_files import assert_flown_inside
 from tests.harness import INTENTS, expect, free_port, stamp, trip
@@ -13,17 +11,6 @@ from tests.route_files import JUMP, SORTIE, UP, at, go, item, plan, wpl
 
 TRIP = ["--from", "47.3769,8.50,315", "--to", "47.3769,8.58,315", "--speed", 15]
 TRIP += ["--altitude-range-m", "300,390", "--at", stamp()]
-
-
-@pytest.fixture
-def run(http):
-    def invoke(*arguments, code=0, stdin=None, **env):
-        env = {"HEXLANE_URL": str(http.base_url), "HEXLANE_TOKEN": None} | env
-        result = CliRunner().invoke(cli, list(map(str, arguments)), stdin, env, False)
-        assert result.exit_code == code, result.output
-        return result
-
-    return invoke
 
 
 def answer(result):
@@ -38,7 +25,8 @@ def test_a_filed_plan_is_exported_and_found_inside_its_own_volumes(run, tmp_path
     assert intent["trajectory"][0]["time"] in run("export", intent["id"], "-o", copy).stdout
     assert run("export", intent["id"], "--format", "wpl").stdout == copy.read_text()
     run("end", intent["id"])
-    assert_flown_inside(intent, answer(run("what-if", copy, "--at", stamp(), "--json")))
+    same = "--at", stamp(), "--autopilot", intent["request"]["autopilot"]
+    assert_flown_inside(intent, answer(run("what-if", copy, *same, "--json")))
 
 
 def test_a_what_if_reserves_nothing(run):
@@ -76,8 +64,17 @@ def test_a_file_that_leaves_something_open_names_the_option(run):
         (["file", "nowhere.plan", *TRIP], "takes no --from"),
         (["file", *TRIP, "--home", "first"], "--home"),
         (["file", *TRIP, "--to", "47,nan,3"], "--to"),
-        (["file", *TRIP, "--at", "2027-03-01T09:00"], "offset"),
-        (["file", *TRIP, "--speed", 999], "cruise_speed_mps"),
+        (["file", *TRIP, "--at", "2027-03-01"], "--at takes"),
+        (["file", *TRIP, "--speed", 999], "--speed: Input should be"),
+        (["file", *TRIP, "--time-tolerance-s", 1], "--time-tolerance-s"),
+        (["file", *TRIP, "--from", "91,8,300"], "--from (lat): "),
+        (["file", *TRIP, "--height", "60-120"], "either --height"),
+        (["file", "--from", "47,8", "--to", "47,8.1"], "--height 60-120"),
+        (["file", "--from", "47,8", "--to", "47,8.1", "--height", "60m-400ft"], "--height takes"),
+        (["file", "--from", "47,8", "--to", "47,8.1", "--height", "120-60"], "--height: "),
+        (["amend", "any"], "what to change"),
+        (["report", "any", "--position", "47,8"], "--on-ground"),
+        (["show", "nothing like it"], "no flight"),
         (["file", *TRIP, "--speed", "nan"], "cannot be sent"),
         (["show", "00000000-0000-0000-0000-000000000000"], "not_found"),
         (["list", "--url", "localhost:8000"], "--url"),
