@@ -27,5 +27,5 @@ def try_plan(
         rejection.members |= extra
         raise
     return Json(
-        {name: shown[name] for name in shown if name in schemas.Proposal.model_fields} | extra
+        {name: shown[name] for name in shown if name in schemas.WhatIf.model_fields} | extra
     )

@@ -25,15 +25,15 @@ class Margin(BaseModel):
 
 class Conformity(BaseModel):
     conforming: bool = Field(description="Whether it is within the volumes, or on the ground.")
-    outside: list[Outside] = Field(description="In which ways it is outside them.")
-    margin: Margin = Field(description="How far inside or outside it is.")
-    summary: str = Field(description="The same, as a sentence.")
-    airborne: bool = Field(description="Whether the aircraft is taken to be in the air.")
     state: State = Field(description="As this position leaves it.")
     version: int = Field(description="Rises when the state or the airspace held changes.")
     off_nominal_volumes: list[Volume4D] = Field(description="Held besides the plan.")
-    conflicts: int = Field(description="How many flights and zones overlap the flight.")
-    warnings: list[str] = Field(description="What was not believed, or could not be done.")
+    outside: list[Outside] = Field([], description="In which ways it is outside them.")
+    margin: Margin | None = Field(None, description="How far inside or outside it is.")
+    summary: str = Field("", description="The same, as a sentence.")
+    airborne: bool = Field(True, description="Whether the aircraft is taken to be in the air.")
+    conflicts: int = Field(0, description="How many flights and zones overlap the flight.")
+    warnings: list[str] = Field([], description="What was not believed, or could not be done.")
 
 
 @router.post("/{intent_id}/positions", response_model=Conformity, responses=problems(404, 409))

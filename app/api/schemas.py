@@ -20,8 +20,8 @@ class TrajectoryPoint(BaseModel):
     lat: float = _about("Degrees north.")
     lng: float = _about("Degrees east.")
     alt_m: float = _about("Above the WGS84 ellipsoid.")
-    height_m: float | None = _about("Above the ground, where that is known.")
     time: datetime = _about("When the aircraft is due here.")
+    height_m: float | None = Field(None, description="Above the ground, where that is known.")
 
 
 class Voxel(BaseModel):
@@ -57,13 +57,13 @@ class Metrics(BaseModel):
     energy_wh: float = Field(0, description="The battery energy that it is expected to take.")
     planning_time_s: float = Field(0, description="How long the search took.")
     optimal: bool = Field(False, description="Whether the planner proved its answer optimal.")
-    found_by: str | None = Field(None, description="Which step of the planner found the route.")
-    solver_ran: bool | None = Field(None, description="False if a clear line made CP-SAT needless.")
-    moved_s: float = Field(0, description="How much later a late activation has made it.")
     replans: int = Field(0, description="Since it was filed or last amended.")
     airborne: dict[str, Any] | None = Field(
         None, description="What lay behind it, if it was replanned in the air."
     )
+    found_by: str | None = Field(None, description="Which step of the planner found the route.")
+    solver_ran: bool | None = Field(None, description="False if a clear line made CP-SAT needless.")
+    moved_s: float = Field(0, description="How much later a late activation has made it.")
 
 
 class Conflict(BaseModel):
@@ -88,20 +88,30 @@ class Proposal(BaseModel):
     planner_reason: str | None = _about("Why that planner ran, if not by request.")
     start: datetime = _about("When its first volume begins.")
     end: datetime = _about("When its last volume ends.")
-    takeoff_window: Window = _about("When it may take off.")
     metrics: Metrics = _about("Figures about the plan.")
     trajectory: list[TrajectoryPoint] = _about("Flown in straight lines at constant speed.")
-    ground_m: float | None = _about("The ground under the first point, above the ellipsoid.")
-    holds: Literal["corridor", "cells", "volumes"] = _about("What kind of airspace it holds.")
-    tolerances: Tolerances | None = Field(None, description="Only of a corridor.")
     voxels: list[Voxel] = _about("The cells and layers that it touches, and when.")
     volumes: list[Volume4D] = _about("Its airspace, as other USSs see it.")
-    conflicts: list[Conflict] = _about("The flights and zones that overlap it.")
     advisories: list[Conflict] = _about("Zones that the flight is allowed through.")
-    warnings: list[str] = _about("What was assumed, ignored or is implausible. Read these.")
 
 
-class WhatIf(Proposal):
+class _Outlook(BaseModel):
+    """Shared by a what-if and a flight. It is apart so that released fields keep their order."""
+
+    takeoff_window: Window | None = Field(None, description="When it may take off.")
+    ground_m: float | None = Field(
+        None, description="The ground under the first point, above the ellipsoid."
+    )
+    holds: Literal["corridor", "cells", "volumes"] = Field(
+        "cells", description="What kind of airspace it holds."
+    )
+    tolerances: Tolerances | None = Field(None, description="Only of a corridor.")
+    warnings: list[str] = Field(
+        [], description="What was assumed, ignored or is implausible. Read these."
+    )
+
+
+class _WhatIf(Proposal):
     solution_space: dict[str, Any] | None = Field(None, description="GeoJSON, when asked for.")
 
 
@@ -112,9 +122,13 @@ class Authorisation(BaseModel):
     deviation_thresholds: Tolerances | None = _about("Null if it must just keep to its `volumes`.")
 
 
-class Intent(Proposal):
-    """A flight."""
+class WhatIf(_Outlook, _WhatIf):
+    """What filing would answer."""
 
+    conflicts: list[Conflict] = Field([], description="The flights that it would displace.")
+
+
+class _Intent(Proposal):
     id: UUID = _about("Names it in every route.")
     version: int = _about("Rises with every change. It is the `ETag` too.")
     state: State = _about("Where it is in its life.")
@@ -124,12 +138,21 @@ class Intent(Proposal):
     auto_replan: bool = _about("Whether Hexlane may move it when the airspace changes.")
     created_at: datetime = _about("When it was accepted.")
     updated_at: datetime = _about("When this version was made.")
-    times_out_at: datetime | None = _about("When it will be ended, if no news of it comes.")
     request: dict[str, Any] = Field(title="FiledRequest", description="As it was filed.")
-    authorisation: Authorisation | None = _about(
-        "If filed with `uspace`. Both are for its operator and the scope hexlane.personal_data."
-    )
     off_nominal_volumes: list[Volume4D] = _about("Held besides the plan, for a flight in trouble.")
+    conflicts: list[Conflict] = _about("The flights and zones that overlap it.")
+
+
+class Intent(_Outlook, _Intent):
+    """A flight."""
+
+    times_out_at: datetime | None = Field(
+        None, description="When it will be ended, if no news of it comes."
+    )
+    authorisation: Authorisation | None = Field(
+        None,
+        description="If filed with `uspace`. Both are for its operator and the scope hexlane.personal_data.",
+    )
 
 
 class IntentPage(BaseModel):
@@ -164,9 +187,11 @@ class Airspace(BaseModel):
     layer_height_m: float = _about("Of the layers.")
     horizontal_separation_m: float = _about("Kept between two flights at one height.")
     vertical_separation_m: float = _about("Kept between two flights over one place.")
-    hold: Literal["corridor", "cells"] = _about("What a flight holds by default.")
-    default_tolerances: Tolerances = _about("Of a request that gives none.")
     limits: dict[str, float] = _about("The most that one request may ask for.")
+    hold: Literal["corridor", "cells"] = Field(
+        "corridor", description="What a flight holds by default."
+    )
+    default_tolerances: Tolerances | None = Field(None, description="Of a request that gives none.")
 
 
 class Status(BaseModel):

@@ -26,7 +26,6 @@ class Settings(EnvironmentSettings):
     layer_height_m: float = Field(30, ge=1, le=1000)
     horizontal_separation_m: float = Field(60, ge=1, le=10_000)
     vertical_separation_m: float = Field(15, ge=1, le=1000)
-    hold: Literal["corridor", "cells"] = "corridor"
     terrain: FilePath | None = None
 
     planner_processes: int = Field(2, ge=1, le=64)
@@ -34,14 +33,6 @@ class Settings(EnvironmentSettings):
     planning_queue: int = Field(256, ge=2, le=10_000)
     requests_in_flight: int = Field(512, ge=1, le=100_000)
     operator_requests_per_s: float = Field(50, gt=0)
-    operator_positions_per_s: float = Field(1_000, gt=0)
-    request_deadline_s: float = Field(55, ge=1, le=3_600)
-    operator_max_flights: int | None = Field(None, ge=1)
-    operator_max_km2_h: float | None = Field(None, gt=0)
-
-    lost_link_s: float = Field(Rules().lost_link_s, ge=2, le=600)
-    silence_limit_s: float = Field(Rules().silence_limit_s, ge=10, le=7 * DAY_S)
-    widest_hold_m: float = Field(Rules().widest_hold_m, ge=1_000, le=100_000)
 
     retention_days: float | None = Field(None, ge=1, le=10_000)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -50,6 +41,15 @@ class Settings(EnvironmentSettings):
     auth_jwks_url: str | None = Field(None, pattern=r"^https?://")
     auth_audience: str = "hexlane"
     auth_issuer: str | None = None
+
+    hold: Literal["corridor", "cells"] = "corridor"
+    operator_positions_per_s: float = Field(1_000, gt=0)
+    request_deadline_s: float = Field(55, ge=1, le=3_600)
+    operator_max_flights: int | None = Field(None, ge=1)
+    operator_max_km2_h: float | None = Field(None, gt=0)
+    lost_link_s: float = Field(Rules().lost_link_s, ge=2, le=600)
+    silence_limit_s: float = Field(Rules().silence_limit_s, ge=10, le=7 * DAY_S)
+    widest_hold_m: float = Field(Rules().widest_hold_m, ge=1_000, le=100_000)
 
     @model_validator(mode="after")
     def _separation_fits_the_grid(self) -> Self:

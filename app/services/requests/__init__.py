@@ -7,11 +7,12 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from app.airspace.altitudes import FOOT_M, AltitudeReference
 from app.airspace.reservation import MAX_VERTICES
 from app.airspace.volumes import LOWEST_M
+from app.formats.routes.firmware import Autopilot
 from app.formats.volume4d import Instant, LatLngPoint, Name, Number, Strict, Volume4D
 from app.planners.flight import Airframe, PlannerName, Tuning
 from app.planners.motion.energy import check_energy_parameters
 from app.services import limits
-from app.services.requests.aircraft import AircraftFields, StopFields, WaypointFields
+from app.services.requests.aircraft import MAX_ACTIONS, Action, DynamicsFields, Wind
 from app.services.requests.uspace import UspaceDetails
 
 DEFAULT_SPEED_MPS = 10
@@ -53,14 +54,19 @@ class Place(LatLngPoint):
     )
 
 
-class ViaPoint(StopFields, Place):
+class ViaPoint(Place):
     dwell_s: DurationS = Field(0, description="How long to stay there.")
+    on_ground: Flag = Field(False, description="The aircraft lands here.")
 
 
-class RoutePoint(WaypointFields, Position):
+class RoutePoint(Position):
     altitude_reference: AltitudeReference | None = Field(None, description="If not the request's.")
     speed_mps: SpeedMps | None = Field(None, description="On the leg that arrives here.")
     hold_s: DurationS = Field(0, description="How long to stay here.")
+    on_ground: Flag = Field(False, description="The aircraft lands here.")
+    actions: list[Action] = Field(
+        [], max_length=MAX_ACTIONS, description="What the payload does at this point."
+    )
 
 
 class AltitudeRangeM(Strict):
@@ -139,7 +145,7 @@ _EXAMPLE = {
 }
 
 
-class IntentRequest(AircraftFields):
+class IntentRequest(Strict):
     """A trip (`origin` and `destination`), a `route` of your own, or `volumes` held as such."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})  # type: ignore[list-item]
@@ -161,9 +167,6 @@ class IntentRequest(AircraftFields):
     required_arrival_time: Instant | None = Field(None, description="When it must land.")
     max_arrival_delay_s: DelayS = Field(0, description="How much later than that it may land.")
 
-    height_range: HeightRange | None = Field(
-        None, description="Where a trip may cruise, above the ground. Every `alt_m` is then too."
-    )
     altitude_range_m: AltitudeRangeM | None = Field(
         None, description="Where it may cruise, in `altitude_reference`."
     )
@@ -187,7 +190,6 @@ class IntentRequest(AircraftFields):
     max_turn_deg: Number = Field(180, ge=1, le=180, description="The sharpest turn at one point.")
     airframe: Airframe | None = Field(None, description="By default, follows can_hover.")
     energy: dict[str, Number] = Field({}, max_length=50, description="Energy model parameters.")
-    tolerances: TolerancesAsked | None = Field(None, description="The width of its corridor.")
 
     max_altitude_changes: Whole | None = Field(
         None, ge=0, le=1000, description="Besides the climbs to and from your own points."
@@ -205,7 +207,18 @@ class IntentRequest(AircraftFields):
     )
     authorisations: list[Name] = Field([], max_length=1000, description="Zone identifiers or ids.")
     auto_replan: Flag = Field(False, description="Consent to be moved when the airspace changes.")
+    height_range: HeightRange | None = Field(
+        None, description="Where a trip may cruise, above the ground. Every `alt_m` is then too."
+    )
+    tolerances: TolerancesAsked | None = Field(None, description="The width of its corridor.")
     uspace: UspaceDetails | None = Field(None, description="For a U-space flight authorisation.")
+    autopilot: Autopilot | None = Field(
+        None, description="Times the flight by this firmware's defaults, and exports for it."
+    )
+    dynamics: DynamicsFields = Field(
+        DynamicsFields(), description="How the aircraft accelerates, turns and lands."
+    )
+    wind: Wind | None = Field(None, description="By default, still air.")
 
     @property
     def asks_for_whole_cells(self) -> bool:

@@ -22,12 +22,12 @@ _GROUND_SPEED_MPS, _GROUND_HEIGHT_M = 40, 60
 class ReportedPosition(Position):
     """Where the aircraft is."""
 
-    altitude_reference: AltitudeReference = Field(
-        AltitudeReference.W84, description="What `alt_m` is measured from. MAVLink's is AMSL."
-    )
     time: Instant | None = Field(None, description="When it was measured. By default, now.")
     speed_mps: Number | None = Field(None, ge=0, le=1000, description="Over the ground.")
     track_deg: Number | None = Field(None, ge=0, lt=360, description="From true north.")
+    altitude_reference: AltitudeReference = Field(
+        AltitudeReference.W84, description="What `alt_m` is measured from. MAVLink's is AMSL."
+    )
     on_ground: Flag | None = Field(
         None, description="A flight that has reported is held until this is true, or it is ended."
     )
