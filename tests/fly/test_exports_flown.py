@@ -31,7 +31,7 @@ def flown(http, request, autopilot, set_up=True, wind=0j):
     volumes = [Volume4D.model_validate(volume).to_volume() for volume in flight["volumes"]]
     sea_level_m = float(DATUM.sea_level_m(*at()))
     time_s, end_s = (from_rfc3339(flight["trajectory"][n]["time"]) for n in (0, -1))
-    outside_s = 0
+    outside_s, time_s = 0, time_s - plan["hexlane"]["start_early_s"]
     while vehicle.body.armed and time_s < end_s + 300:
         for _ in range(10):
             vehicle.advance(0.1)
@@ -78,6 +78,11 @@ def test_a_flight_timed_for_its_autopilot_stays_inside(http, autopilot, kind):
 def test_a_wing_in_the_wind_stays_inside(http, autopilot, speed_mps):
     request = trip(0, 10, via=[place(2500, 800, 45)], wind=WEST_WIND, autopilot=autopilot, **WING)
     assert flown(http, request | {"cruise_speed_mps": speed_mps}, autopilot, wind=5)[0] == 0
+
+
+@pytest.mark.parametrize("autopilot", AUTOPILOTS)
+def test_a_trip_filed_without_an_autopilot_stays_inside_by_starting_early(http, autopilot):
+    assert flown(http, trip(300), autopilot)[0] == 0
 
 
 def test_px4_keeps_to_a_fast_flight_only_with_the_parameters_named(http):

@@ -25,6 +25,10 @@ class Mission:
         self._tries = 0
         self._has_route = True
 
+    @property
+    def start_early_s(self) -> float:
+        return float(self._plan["hexlane"]["start_early_s"]) if self._plan else 0.0
+
     def advance(self, now_s: float) -> None:
         if not (upload := self._upload):
             return

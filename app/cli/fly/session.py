@@ -146,6 +146,7 @@ class Session:
             return
         start_s, end_s = (from_rfc3339(window[edge]) - self._now_s for edge in ("start", "end"))
         due_s = from_rfc3339(self._flight["trajectory"][0]["time"]) - self._now_s
+        due_s -= self._mission.start_early_s
         if start_s > 0:
             text = f"Take off in {_clock(due_s)}. The window opens in {_clock(start_s)}."
             self._display.status(text, f"take off in {_clock(due_s)}", 30 if start_s > 60 else 10)

@@ -40,6 +40,8 @@ class Export:
     # The acceleration and the landing speed, where the operator gave their own.
     acceleration_mps2: float | None = None
     landing_speed_mps: float | None = None
+    # How long before the departure time the pilot should start the mission.
+    start_early_s: float = 0
     warnings: list[str] = field(default_factory=list)
 
     @cached_property

@@ -27,6 +27,8 @@ _LOW_STEPS_M = (16.0, 22.0)
 _LEAD_S, _WIDEST_ACCEPTANCE_M, _STRAIGHT_DEG = 3.0, 255, 5.0
 _LANDING_M = 10.0
 _SLIGHT_M = 2.0
+# What it costs to stop at the top of the take-off item and go on at another rate.
+_PAUSE_S = 5.0
 # PX4 refuses a whole mission for any other payload command.
 _PX4_PAYLOAD = {
     *(183, 187, 195, 196, 197, 200, 201, 203, 204, 205, 206, 211, 214, 260, 530, 531, 532),
@@ -109,9 +111,8 @@ class _Rotors:
             # It refuses a second take-off item, and lifts off for a waypoint by itself.
             yield from self._fly(top)
             return
-        own_rate = (
-            self._px4 or export.climb_rate_mps == ROTORS[Autopilot.ARDUPILOT].climb_rate.value
-        )
+        own_mps, rise_m = ROTORS[Autopilot.ARDUPILOT].climb_rate.value, top.alt_m - ground.alt_m
+        own_rate = self._px4 or abs(rise_m / own_mps - rise_m / export.climb_rate_mps) < _PAUSE_S
         low_m = ground.alt_m + _TAKE_OFF_M
         if goes_straight_up(ground, top) and (own_rate or top.alt_m < low_m + _SLIGHT_M):
             low_m = top.alt_m

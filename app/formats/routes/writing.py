@@ -62,6 +62,7 @@ def _plan(export: Export) -> bytes:
         # Ground stations pass over what they do not know.
         "hexlane": {
             "airborne": export.airborne,
+            "start_early_s": export.start_early_s,
             "warnings": export.warnings,
             "parameters": [
                 {"autopilot": autopilot} | needed._asdict()

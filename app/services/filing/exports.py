@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane, Point, distance_m
 from app.airspace.intent import Intent
 from app.airspace.route import Action, Waypoint
@@ -22,8 +23,9 @@ from app.services.requests.dynamics import dynamics_of, ground_stops
 
 _SAME_SPOT_M, _SAME_HEIGHT_M = 0.5, 1.0
 _ON_TERRAIN_M = 2.0
-# Of the time tolerance, what a mission may use up without a warning.
-_LATE_SHARE = 0.75
+# Of the time tolerance, what a mission may use up without starting early, and without a warning.
+_EARLY_SHARE, _LATE_SHARE = 0.4, 0.75
+_SPOOL_UP_S = 2.0
 # By the time a new mission is aboard, the aircraft has flown on for this long.
 _UPLOAD_S = 3.0
 
@@ -71,7 +73,7 @@ def with_commands(export: Export, intent: Intent, datum: Datum, by_mavlink: bool
     if by_mavlink and not request.dynamics.instant:
         for autopilot in [export.autopilot] if export.autopilot else list(Autopilot):
             late_s = _commands(export, request, autopilot, [route[i] for i in stops]).late_s
-            _warn_if_late(export, intent, autopilot, late_s.tolist())
+            export = _allowing_for(late_s, export, intent, autopilot)
     if export.lands and path.alt_m[-1] > path.alt_m[-2] - 0.01 and route[-1].speed_mps:
         export.warn(
             "The mission ends in a landing, but the reservation does not go down. Unless its last "
@@ -112,22 +114,25 @@ def _commands(
     return commands_for(export.trajectory, aircraft, sorted(usual_mps), not export.airborne)
 
 
-def _warn_if_late(
-    export: Export, intent: Intent, autopilot: Autopilot, late_s: list[float]
-) -> None:
+def _allowing_for(late_s: Floats, export: Export, intent: Intent, autopilot: Autopilot) -> Export:
+    """An aircraft that falls behind starts early, so that it uses its tolerance on both sides."""
     path, margins = export.trajectory, intent.reservation.margins
-    if margins is None:
-        return
-    allowed_s = [margins.time_after_s(time_s - path.start_s) for time_s in path.time_s.tolist()]
-    off_s, most_s = max(
-        zip(map(abs, late_s), allowed_s, strict=True), key=lambda p: p[0] / max(p[1], 1)
-    )
-    if off_s > _LATE_SHARE * most_s:
-        name = (ROTORS[autopilot] if export.hovers else WINGS[autopilot]).name
+    allowed_s = np.array([max(margins.time_after_s(s - path.start_s), 1) for s in path.time_s])
+    name = (ROTORS[autopilot] if export.hovers else WINGS[autopilot]).name
+    behind_s = float(late_s.max())
+    if export.autopilot and not export.airborne and (late_s > _EARLY_SHARE * allowed_s).any():
+        early_s = round(min(behind_s / 2 + _SPOOL_UP_S, _LATE_SHARE * allowed_s[0]))
+        export, late_s = replace(export, start_early_s=early_s), late_s - early_s
         export.warn(
-            f"{name} gets {off_s:.0f} s off the reserved times, where {most_s:.0f} s are allowed. "
-            f"File the flight with autopilot {autopilot}, so that it is timed for that aircraft."
+            f"Start the mission {early_s} s before the flight's departure time: {name} takes "
+            f"{behind_s:.0f} s longer than was reserved."
         )
+    if (late_s > _LATE_SHARE * allowed_s).any():
+        export.warn(
+            f"{name} falls {behind_s:.0f} s behind, and may leave the reservation. File the flight "
+            f"with autopilot {autopilot}, so that it is timed for that aircraft."
+        )
+    return export
 
 
 def _ends_in_a_landing(path: Trajectory, request: IntentRequest) -> bool:
