@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from app.airspace.instants import from_rfc3339
 from app.cli import fly
 from app.cli.fly import session
+from app.cli.main import cli
 from app.server import factory
 from app.services.settings import Settings
 from app.store.database import Store
@@ -50,7 +51,7 @@ class Field:
         self.clock.now_s = self.departure_s - lead_s
         arguments = self.flight["id"], "--connect", f"udpin:127.0.0.1:{port}", *flags
         env = {"HEXLANE_URL": str(self.http.base_url), "HEXLANE_TOKEN": None}
-        result = CliRunner().invoke(fly.commands, arguments, env=env, catch_exceptions=False)
+        result = CliRunner().invoke(cli, ["fly", *arguments], env=env, catch_exceptions=False)
         self.vehicle.close()
         assert result.exit_code == code, result.output
         return result.output

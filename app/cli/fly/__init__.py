@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from app.cli.client import DEFAULT_URL, Client, ExitCode, Token, Url
-from app.cli.intents import INTENTS, IntentId
+from app.cli.finding import FlightName, find_flight
+from app.cli.intents import INTENTS
 from app.cli.output import say
 
 commands = typer.Typer()
@@ -17,7 +18,7 @@ _CONNECT = "udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT, or a serial port a
 
 @commands.command()
 def fly(
-    intent_id: IntentId,
+    name: FlightName,
     connect: Annotated[str, typer.Option(metavar="URL", help=_CONNECT)],
     upload: Annotated[
         bool, typer.Option("--upload", help="Replace the aircraft's mission with the flight's.")
@@ -39,6 +40,7 @@ def fly(
         from app.cli.fly.session import Session
         from app.cli.fly.transport import Transport
 
+        intent_id = find_flight(client, name)
         flight = client.call("GET", f"{INTENTS}/{intent_id}")
         if flight["state"] == "Ended":
             client.fail("intent_ended", "The flight has ended.", ExitCode.REJECTED)

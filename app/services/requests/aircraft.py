@@ -4,8 +4,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from app.airspace.route import MAX_ACTIONS
-from app.formats.routes.firmware import Autopilot
 from app.formats.routes.mavlink import PAYLOAD_COMMANDS
 from app.formats.volume4d import Number, Strict
 
@@ -76,23 +74,3 @@ class DynamicsFields(Strict):
         if self.instant and (others := self.model_dump(exclude_none=True).keys() - {"instant"}):
             raise ValueError(f"{', '.join(sorted(others))} cannot be given with instant")
         return self
-
-
-class AircraftFields(Strict):
-    autopilot: Autopilot | None = Field(
-        None, description="Times the flight by this firmware's defaults, and exports for it."
-    )
-    dynamics: DynamicsFields = Field(
-        DynamicsFields(), description="How the aircraft accelerates, turns and lands."
-    )
-    wind: Wind | None = Field(None, description="By default, still air.")
-
-
-class StopFields(Strict):
-    on_ground: _Flag = Field(False, description="The aircraft lands here.")
-
-
-class WaypointFields(StopFields):
-    actions: list[Action] = Field(
-        [], max_length=MAX_ACTIONS, description="What the payload does at this point."
-    )
