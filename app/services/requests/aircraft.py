@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from app.airspace.route import MAX_ACTIONS as MAX_ACTIONS
 from app.formats.routes.mavlink import PAYLOAD_COMMANDS
 from app.formats.volume4d import Number, Strict
 
