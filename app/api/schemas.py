@@ -151,7 +151,7 @@ class Intent(_Outlook, _Intent):
     )
     authorisation: Authorisation | None = Field(
         None,
-        description="If filed with `uspace`. Both are for its operator and the scope hexlane.personal_data.",
+        description="If filed with `uspace`. Only for its operator, and hexlane.personal_data.",
     )
 
 

@@ -6,13 +6,14 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from app.airspace.altitudes import FOOT_M, AltitudeReference
 from app.airspace.reservation import MAX_VERTICES
+from app.airspace.route import MAX_ACTIONS
 from app.airspace.volumes import LOWEST_M
 from app.formats.routes.firmware import Autopilot
 from app.formats.volume4d import Instant, LatLngPoint, Name, Number, Strict, Volume4D
 from app.planners.flight import Airframe, PlannerName, Tuning
 from app.planners.motion.energy import check_energy_parameters
 from app.services import limits
-from app.services.requests.aircraft import MAX_ACTIONS, Action, DynamicsFields, Wind
+from app.services.requests.aircraft import Action, DynamicsFields, Wind
 from app.services.requests.uspace import UspaceDetails
 
 DEFAULT_SPEED_MPS = 10
