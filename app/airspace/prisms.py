@@ -18,7 +18,6 @@ from app.airspace.voxels import Voxels
 
 # Outlines within this angle of their middle, about 1,000 km, are compared on one plane.
 WIDEST_GROUP = 0.16
-_MOST_EXTENTS = 32
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -94,12 +93,12 @@ def angles(vectors: Floats, to: Floats) -> Floats:
     return np.asarray(2 * np.arcsin(np.minimum(chords / 2, 1)))
 
 
-def extents(volumes: Sequence[Volume]) -> list[Volume]:
-    """A few volumes that contain all of these, to search and to lock by."""
-    if len(volumes) <= _MOST_EXTENTS:
+def extents(volumes: Sequence[Volume], most: int = 32) -> list[Volume]:
+    """Volumes that contain all of these: at most so many, unless they lie very far apart."""
+    if len(volumes) <= most:
         return list(volumes)
     prisms, found = Prisms.of(volumes), []
-    groups = [(np.arange(len(volumes)), _MOST_EXTENTS)]
+    groups = [(np.arange(len(volumes)), most)]
     while groups:
         which, share = groups.pop()
         middle, radius = prisms.cap(which)
@@ -112,8 +111,8 @@ def extents(volumes: Sequence[Volume]) -> list[Volume]:
         else:
             lat, lng = map(float, vectors_to_latlng(middle))
             circle = Circle(lat, lng, radius * EARTH_RADIUS_M * SPHERE_ALLOWANCE)
-            least, most = prisms.bounds[which].min(0).tolist(), prisms.bounds[which].max(0).tolist()
-            found.append(Volume(circle, least[0], most[1], least[2], most[3]))
+            lows, highs = prisms.bounds[which].min(0).tolist(), prisms.bounds[which].max(0).tolist()
+            found.append(Volume(circle, lows[0], highs[1], lows[2], highs[3]))
     return found
 
 

@@ -68,7 +68,7 @@ def test_a_flight_is_a_line_with_heights_and_times(http):
         )
 
 
-def test_place_time_and_altitude_must_all_meet_in_one_voxel(http):
+def test_place_time_and_altitude_must_all_meet_in_one_volume(http):
     flight = {file(http, trip())["id"]}
     midway = {"bbox": box_round(MIDWAY)}
     assert found(http, **midway, start=stamp(190), end=stamp(210)) == flight
@@ -132,11 +132,15 @@ def test_ended_intents_are_found_only_on_request(http):
 
 
 def test_off_nominal_volumes_and_conflicts_are_shown(http):
+    nearby = moved(MIDWAY, 0, 2000)
     flight = file(http, trip())["id"]
-    change = {"state": "Contingent", "off_nominal_volumes": [area(NORTH, 100)]}
+    change = {
+        "state": "Contingent",
+        "off_nominal_volumes": [area(nearby, 100, from_s=0, until_s=600)],
+    }
     expect(http.post(f"{INTENTS}/{flight}/state", json=change), 200)
     expect(http.post("/v1/constraints", json={"name": "fire", "volumes": [area()]}), 201)
-    (about,) = (feature["properties"] for feature in features(http, bbox=box_round(NORTH)))
+    (about,) = (feature["properties"] for feature in features(http, bbox=box_round(nearby)))
     assert (about["id"], about["part"], about["conflicts"]) == (flight, "off_nominal", 1)
 
 

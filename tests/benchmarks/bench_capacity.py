@@ -12,6 +12,8 @@ with each up to 20 s early or late. A flight that would land later than five min
 The plot is written to docs/capacity.png.
 """
 
+from collections import Counter
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from statistics import mean
@@ -37,7 +39,7 @@ def delay_s(flight, trajectory):
     return trajectory.end_s - direct(flight, GRID).end_s
 
 
-def in_corridors(flights, find):
+def in_corridors(find, flights):
     airspace = MemoryAirspace()
     for flight in flights:
         if (way := find(airspace, flight)) and delay_s(flight, way) <= DELAY_S:
@@ -45,8 +47,10 @@ def in_corridors(flights, find):
             yield delay_s(flight, way)
 
 
-def planned(airspace, flight):
-    return (plan := airspace.plan(flight)) and plan.trajectory
+def planned(found_by, airspace, flight):
+    if plan := airspace.plan(flight):
+        found_by[plan.found_by] += delay_s(flight, plan.trajectory) <= DELAY_S
+    return plan and plan.trajectory
 
 
 def straight(airspace, flight):
@@ -62,13 +66,6 @@ def straight(airspace, flight):
 def baseline(flights):
     lines = StraightLines()
     return (delay_s(flight, way) for flight in flights if (way := lines.admit(flight)))
-
-
-METHODS = {
-    "Hexlane": lambda flights: in_corridors(flights, planned),
-    "Baseline: straight lines, any level, no volumes": baseline,
-    "Corridors alone: straight lines, any level": lambda flights: in_corridors(flights, straight),
-}
 
 
 def demand(rate):
@@ -91,9 +88,15 @@ def plot(shares):
 
 
 def run(report):
-    shares, cells = ({name: [] for name in METHODS} for _ in range(2))
+    found_by = Counter()
+    methods = {
+        "Hexlane": partial(in_corridors, partial(planned, found_by)),
+        "Baseline: straight lines, any level, no volumes": baseline,
+        "Corridors alone: straight lines, any level": partial(in_corridors, straight),
+    }
+    shares, cells = ({name: [] for name in methods} for _ in range(2))
     for flights in map(demand, FLIGHTS_AN_HOUR):
-        for name, method in METHODS.items():
+        for name, method in methods.items():
             delays_s = list(method(flights))
             shares[name].append(100 * len(delays_s) / len(flights))
             cells[name].append(f"{shares[name][-1]:.1f}%, {mean(delays_s):.0f} s")
@@ -102,6 +105,8 @@ def run(report):
         ["flights an hour", *FLIGHTS_AN_HOUR],
         [[name, *row] for name, row in cells.items()],
     )
+    rows = [[name, f"{count / found_by.total():.0%}"] for name, count in found_by.most_common()]
+    report.table("What found Hexlane's plans", ["search", "share"], rows)
     plot(shares)
     ours, theirs, _ = shares.values()
     least = min(a / b for a, b in zip(ours, theirs, strict=True))

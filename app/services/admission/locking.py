@@ -47,7 +47,7 @@ def guarding(
         return
 
     (intent,) = proposals
-    around = extents(intent.all_volumes)
+    around = extents(intent.all_volumes, most=1)
     before = airspace.versions_near(tx, grid, around)
     yield
     lock(tx, grid, proposals, patience_s=_PATIENCE_S)
