@@ -8,7 +8,7 @@ import shapely
 
 from app.airspace.arrays import Floats
 from app.airspace.geodesy import LocalPlane, Point, latlng_to_vectors, vectors_to_latlng
-from app.airspace.volumes import Circle, Polygon
+from app.airspace.volumes import Circle, Outline, Polygon
 
 _WIDEST_RADIUS_M = 500_000
 _LEAST_AREA_M2 = 1e-6
@@ -22,9 +22,10 @@ _ROOM_M = 1.0
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class DensePolygon(Polygon):
-    """`lng_lat` has the same rings. `xy` is the outer one on `plane`, which lies round `centre`."""
+    """`lng_lat` and `vectors` have the same rings. `xy` is the outer one on its own `plane`."""
 
     lng_lat: list[Floats] = field(repr=False)
+    vectors: list[Floats] = field(repr=False)
     plane: LocalPlane = field(repr=False)
     xy: Floats = field(repr=False)
     shape: shapely.Polygon = field(repr=False)
@@ -42,19 +43,22 @@ class DensePolygon(Polygon):
         xy, *holes = map(plane.project_vectors, vectors)
         if np.abs(xy).max() > _WIDEST_RADIUS_M:
             return None
-        outlines: list[Any] = [shapely.linearrings(each) for each in (xy, *holes)]
-        shape = shapely.Polygon(outlines[0], outlines[1:])
+        shape = _shape([xy, *holes])
         if not shape.is_valid or shape.area < _LEAST_AREA_M2:
             return None
         ring, *others = (tuple(zip(*each.T[::-1].tolist(), strict=True)) for each in rings)
-        return cls(ring, tuple(others), lng_lat=rings, plane=plane, xy=xy, shape=shape)
+        return cls(
+            ring, tuple(others), lng_lat=rings, vectors=vectors, plane=plane, xy=xy, shape=shape
+        )
 
     @property
     def centre(self) -> Point:
         return self.plane.centre
 
     def on(self, plane: LocalPlane) -> shapely.Polygon:
-        return self.shape if plane.centre == self.centre else Polygon.on(self, plane)
+        if plane.centre == self.centre:
+            return self.shape
+        return _shape(list(map(plane.project_vectors, self.vectors)))
 
     def circle_round(self) -> Circle:
         return Circle(self.centre.lat, self.centre.lng, float(np.hypot(*self.xy.T).max()))
@@ -67,3 +71,17 @@ class DensePolygon(Polygon):
         pairs_m = np.column_stack([reaches_m, np.roll(reaches_m, -1)])
         lat, lng = self.plane.unproject((_CORNERS @ pairs_m[..., None])[..., 0])
         return np.column_stack([lng, lat])
+
+
+def as_dense(outline: Outline) -> Outline:
+    """The same outline, in a form that is quick to project again and again."""
+    if isinstance(outline, Circle):
+        return outline
+    rings = [np.array((ring[-1], *ring))[:, ::-1] for ring in (outline.ring, *outline.holes)]
+    return DensePolygon.of(rings) or outline
+
+
+def _shape(rings: list[Floats]) -> shapely.Polygon:
+    """Given arrays, Shapely's constructor would walk their vertices one by one."""
+    outlines: list[Any] = [shapely.linearrings(ring) for ring in rings]
+    return shapely.Polygon(outlines[0], outlines[1:])

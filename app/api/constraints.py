@@ -93,7 +93,7 @@ class ZoneExtent(BaseModel):
     end: datetime | None = Field(description="Null if it holds until it is lifted.")
 
 
-class Constraint(BaseModel):
+class _Stored(BaseModel):
     id: UUID = Field(description="A request may cite it as its authorisation.")
     version: int = Field(description="Counts its changes from 1; also the `ETag`.")
     name: str = Field(description="What pilots see when a flight is refused.")
@@ -103,10 +103,17 @@ class Constraint(BaseModel):
     source: str | None = Field(description="The feed that it was imported from, if any.")
     updated_at: datetime = Field(description="When it was made or last changed.")
     volumes: list[ConstraintVolume] = Field(description="Its airspace, above the ellipsoid.")
-    area: Area | None = Field(description="As it was entered, if the zone was made from one.")
+
+
+class _InPlainTerms(BaseModel):
+    area: Area | None = Field(None, description="As it was entered, if it was made from one.")
     extent: ZoneExtent | None = Field(
-        description="Its heights and times in all. Null on a server without the EGM96 grid."
+        None, description="Its heights and times in all. Null on a server without the EGM96 grid."
     )
+
+
+class Constraint(_InPlainTerms, _Stored):
+    pass
 
 
 class AffectedIntent(BaseModel):
@@ -114,9 +121,12 @@ class AffectedIntent(BaseModel):
     conflict: schemas.Conflict = Field(description="Where and when the zone meets the flight.")
 
 
-class ConstraintChange(Constraint):
+class _Changed(_Stored):
     affected: list[AffectedIntent] = Field(description="The flights that it now blocks.")
-    warnings: list[str] = Field(description="What had to be assumed.")
+
+
+class ConstraintChange(_InPlainTerms, _Changed):
+    warnings: list[str] = Field([], description="What had to be assumed.")
 
 
 class ConstraintPage(BaseModel):

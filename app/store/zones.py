@@ -6,10 +6,12 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from uuid import UUID
 
+import psycopg
 from sqlalchemy import (
     Text,
     cast,
     delete,
+    exc,
     func,
     or_,
     select,
@@ -18,7 +20,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import insert
 
 from app.airspace.conflicts import Holder, HolderKind
-from app.airspace.instants import to_datetime
+from app.airspace.instants import to_datetime, to_rfc3339
 from app.airspace.zones import Restriction, Zone, ZoneVolume
 from app.store.database import AnyRow, Transaction
 from app.store.reservations import volumes
@@ -29,6 +31,11 @@ _COMPRESS_QUICKLY = text("""
     SELECT set_config(name, 'lz4', true) FROM pg_settings
     WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)
 """)
+_SHAPE_COLUMNS = ("shape", "radius_m", "envelope", "lower_m", "upper_m")
+_COPY_VOLUMES = f"""
+    COPY volumes (holder_kind, holder_id, version, priority, restriction, name, identifier,
+                  {", ".join(_SHAPE_COLUMNS)}, period, document) FROM STDIN
+"""
 # A statement may have only so many parameters.
 _ZONES_AT_ONCE = 5_000
 
@@ -77,7 +84,24 @@ def save_packed(tx: Transaction, packed: Sequence[tuple[Constraint, volumes.Pack
     tx.execute(query.on_conflict_do_update(index_elements=["id"], set_=replaced), rows)
     volumes.release(tx, [constraint.id for constraint, _ in packed])
     tx.execute(_COMPRESS_QUICKLY)
-    volumes.hold_packed(tx, ((constraint.holder, parts) for constraint, parts in packed))
+    _copy_volumes(tx, packed)
+
+
+def _copy_volumes(tx: Transaction, packed: Sequence[tuple[Constraint, volumes.Packed]]) -> None:
+    """What `volumes.hold_packed` does, without PostgreSQL having to parse it all as JSON."""
+    driver: Any = tx.connection.driver_connection
+    try:
+        with driver.cursor() as cursor, cursor.copy(_COPY_VOLUMES) as copy:
+            for constraint, parts in packed:
+                holder, rule = constraint.holder, constraint.zone.restriction.value
+                held = holder.kind.value, holder.id, 0, 0, rule, holder.name, holder.identifier
+                for row in parts.rows:
+                    period = f"[{to_rfc3339(row['start_s'])},{to_rfc3339(row['end_s'])}]"
+                    shape = (row[name] for name in _SHAPE_COLUMNS)
+                    copy.write_row((*held, *shape, period, row["document"].decode()))
+    except psycopg.Error as error:
+        # As SQLAlchemy would raise it, so that a lost connection is reported as one.
+        raise exc.DBAPIError.instance(_COPY_VOLUMES, None, error, psycopg.Error) from error
 
 
 def remove(tx: Transaction, ids: Sequence[UUID]) -> None:

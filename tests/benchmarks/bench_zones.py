@@ -43,11 +43,11 @@ OFFICE_HOURS = {
 }
 
 
-def national_feed(upper_m=1000):
+def national_feed(upper_m=1000, over_city=ZONES_OVER_CITY):
     rng, zones = np.random.default_rng(1), []
     angles = np.linspace(0, 2 * np.pi, VERTICES, endpoint=False)
     for number in range(ZONES):
-        spread_deg = (0.13, 0.09) if number < ZONES_OVER_CITY else (2.5, 1.5)
+        spread_deg = (0.13, 0.09) if number < over_city else (2.5, 1.5)
         centre = np.array([MIDWAY.lng, MIDWAY.lat]) + rng.uniform(-1, 1, 2) * spread_deg
         radii_deg = rng.uniform(0.003, 0.02) * (1 + 0.2 * np.sin(7 * angles))
         ring = centre + np.column_stack([1.5 * np.cos(angles), np.sin(angles)]) * radii_deg[:, None]
@@ -116,6 +116,7 @@ def run(report):
         for url in (plain_url, zoned_url):
             load_city(url, LIVE_INTENTS)
         with Server(database_url=plain_url) as plain, Server(database_url=zoned_url) as zoned:
+            empty_s = against_the_floor(zoned, national_feed(over_city=0), plain_url)[1]
             floor_s, first_s, again_s = against_the_floor(zoned, feed, plain_url)
             editions = {"first": feed, "unchanged": feed, "all changed": national_feed(1100)}
             runs = {name: import_while_filing(zoned, f, numbers) for name, f in editions.items()}
@@ -125,8 +126,8 @@ def run(report):
     assert runs["all changed"][0]["counts"]["changed"] == ZONES
     report.table(
         f"Importing {len(feed) / 1e6:.1f} MB, seconds",
-        ["parsing and inserting the shapes", "first import", "unchanged"],
-        [[f"{seconds:.2f}" for seconds in (floor_s, first_s, again_s)]],
+        ["parsing and inserting the shapes", "first import", "unchanged", "none aimed at the city"],
+        [[f"{seconds:.2f}" for seconds in (floor_s, first_s, again_s, empty_s)]],
     )
     report.table(
         "Importing while trips are filed",

@@ -1,11 +1,15 @@
+from uuid import uuid4
+
 import numpy as np
 import pytest
 import shapely
+from sqlalchemy import text
 
 from app.airspace.dense_polygons import DensePolygon
-from app.airspace.volumes import Polygon, Volume
-from app.airspace.zones import ZoneVolume
-from app.store import zone_rows
+from app.airspace.instants import FOREVER_S
+from app.airspace.volumes import Circle, Polygon, Volume
+from app.airspace.zones import Zone, ZoneVolume
+from app.store import zone_rows, zones
 from app.store.reservations import volumes
 
 
@@ -32,3 +36,17 @@ def test_a_ring_that_crosses_itself_is_left_to_be_mended():
     assert (
         DensePolygon.of([np.array([[8, 47], [8.1, 47.1], [8.1, 47], [8, 47.1], [8, 47]])]) is None
     )
+
+
+def test_a_zones_volumes_are_stored_as_any_other_holders_are(store):
+    ring = ((47.0, 8.0), (47.0, 8.1), (47.1, 8.1))
+    outlines = Polygon(ring), Circle(47, 8, 90)
+    parts = tuple(ZoneVolume(Volume(outline, -5.5, 9, 0.25, FOREVER_S)) for outline in outlines)
+    zone = Zone("Tab\t\\N", parts, identifier="\\.")
+    constraint = zones.Constraint(uuid4(), zone, "chief", 0)
+    rows = text("SELECT to_jsonb(volumes) - 'number' FROM volumes ORDER BY number")
+    with store.transaction() as tx:
+        zones.save(tx, [constraint])
+        volumes.hold(tx, [(constraint.holder, part) for part in parts])
+        stored = list(tx.scalars(rows))
+    assert len(stored) == 4 and stored[:2] == stored[2:]

@@ -6,6 +6,7 @@ from typing import Any
 from uuid import UUID, uuid4
 
 from app.airspace.conflicts import Conflict, HolderKind
+from app.airspace.dense_polygons import as_dense
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.volumes import Volume
 from app.airspace.zones import Restriction, Zone
@@ -160,11 +161,11 @@ def _meetings(tx: Transaction, grid: Grid, near: Collection[Neighbour], now_s: f
     for number, _, _, start_s, end_s in near:
         first_s, last_s = spans_s.get(number, (start_s, end_s))
         spans_s[number] = min(first_s, start_s), max(last_s, end_s)
-    spells = [
-        (holder, spell)
-        for number, (holder, part) in volumes.numbered(tx, list(spans_s)).items()
-        for spell in part.in_force(max(spans_s[number][0], now_s), spans_s[number][1])
-    ]
+    spells = []
+    for number, (holder, part) in volumes.numbered(tx, list(spans_s)).items():
+        in_force = part.in_force(max(spans_s[number][0], now_s), spans_s[number][1])
+        outline = as_dense(part.volume.outline) if in_force else part.volume.outline
+        spells += [(holder, replace(spell, outline=outline)) for spell in in_force]
     wanted, intent_ids = [spell for _, spell in spells], {n.intent_id for n in near}
     found = voxels.meeting_volumes(tx, grid, wanted, _NO_INTENT)
     found += volumes.meeting_volumes(tx, wanted, _NO_INTENT, constraints_too=False)
