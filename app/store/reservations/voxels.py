@@ -1,7 +1,6 @@
 """What flights hold along their trajectories: voxels, and the corridors that those lead to."""
 
-import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -16,18 +15,15 @@ from app.airspace.cover import TICK_S
 from app.airspace.grid import Grid
 from app.airspace.holdings import Hit, Holdings
 from app.airspace.prisms import Prisms
-from app.airspace.regions import REGION_LEVELS, cell_masks, descendant_ranges, regions_of
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxel, Voxels
 from app.store.codec import array_text
 from app.store.database import Transaction
+from app.store.reservations import cell_ranges
 from app.store.scalar_reads import ScalarRead
 from app.store.tables import voxels as table
 
-# More ranges fit an area closely, but each costs one descent of the index.
-_MOST_RANGES = 40
-_EVERY_CELL = -1
 _HOLDERS_AT_ONCE = 200
 _POSTGRES_EPOCH_US = 946_684_800_000_000
 _PACKED = np.dtype([("cell", ">i8"), ("layer", ">i4"), ("start", ">i8"), ("end", ">i8")])
@@ -120,7 +116,7 @@ def traffic_in_the_way(
         cut = 4 + int.from_bytes(packed[:4])
         return _unpack(packed[4:cut]), Corridors.from_bytes(packed[cut:])
 
-    return ScalarRead(_TRAFFIC, asked | _scope_spans(scope, grid), read)
+    return ScalarRead(_TRAFFIC, asked | cell_ranges.of_scope(scope, grid), read)
 
 
 def which_in_the_way(grid: Grid, scope: Scope, claimant: Claimant) -> ScalarRead[Voxels]:
@@ -175,7 +171,7 @@ def near(
         "id": own_id,
         "among": None if among is None else list(among),
     }
-    spans = _spans(extents if among is None else (), grid)
+    spans = cell_ranges.of_extents(extents if among is None else (), grid)
     rows = tx.execute(_HOLDERS_NEAR, asked | spans).all()
     for first in range(0, len(rows), _HOLDERS_AT_ONCE):
         batch = [
@@ -234,37 +230,6 @@ def _runs(wanted: Voxels, corridor: Corridors | None) -> dict[str, Any]:
         "first_volumes": array_text(first.tolist()),
         "last_volumes": array_text(np.maximum(first, last).tolist()),
     }
-
-
-def _scope_spans(scope: Scope, grid: Grid) -> dict[str, str]:
-    """A small scope is read cell by cell, which leaves out most of a busy sky."""
-    resolution = grid.h3_resolution
-    regions = list(regions_of(scope, resolution - REGION_LEVELS, _MOST_RANGES) or ())
-    if not regions:
-        return _spans([scope], grid)
-    masks = cell_masks(scope, regions, scope.outer_reach_m(grid)).tolist()
-    return _columns(
-        (*descendant_ranges([region], resolution)[0], mask)
-        for region, mask in zip(regions, masks, strict=True)
-        if mask
-    )
-
-
-def _spans(extents: Iterable[Volume | Scope], grid: Grid) -> dict[str, str]:
-    regions: set[int] = set()
-    for extent in extents:
-        resolution = grid.h3_resolution - REGION_LEVELS
-        while not (
-            found := regions_of(extent, resolution, _MOST_RANGES if resolution else math.inf)
-        ):
-            resolution -= 1
-        regions |= found
-    return _columns((*span, _EVERY_CELL) for span in descendant_ranges(regions, grid.h3_resolution))
-
-
-def _columns(spans: Iterable[tuple[int, int, int]]) -> dict[str, str]:
-    columns = list(zip(*spans, strict=True)) or [()] * 3
-    return dict(zip(("firsts", "lasts", "masks"), map(array_text, columns), strict=True))
 
 
 def _arrays(given: Voxels) -> dict[str, str]:
