@@ -67,8 +67,8 @@ def _tolerances(tolerances: dict[str, float] | None) -> str | None:
     if not tolerances:
         return None
     words = "{horizontal_m:g} m sideways, {vertical_m:g} m up or down, {time_s:g} s early or late"
-    growth = " plus {time_growth:.0%} of the time flown" if tolerances["time_growth"] else ""
-    return (words + growth).format_map(tolerances)
+    growth = " plus {percent:g}% of the time flown" if tolerances["time_growth"] else ""
+    return (words + growth).format(**tolerances, percent=100 * tolerances["time_growth"])
 
 
 @commands.command("list")

@@ -67,9 +67,15 @@ def test_a_second_zone_is_a_new_trouble(http):
 def test_an_operator_cannot_quiet_the_duty_officers_screen_or_see_anothers_trouble(secured, token):
     alpha, bravo = (token(name, "hexlane.operate") for name in ("alpha", "bravo"))
     officer = token("officer", "hexlane.read_all")
+    flight(secured, 500, headers=bravo, name="b")
     path = flight(secured, 0, "Activated", "Contingent", headers=alpha, name="a")
     for query in ("/v1/attention", "/v1/traffic", "/v1/flights?search=a"):
-        assert by_name(secured, query, headers=bravo) == {}
+        assert "a" not in by_name(secured, query, headers=bravo)
+    told = [by_name(secured, "/v1/attention", headers=h)["b"]["problem"] for h in (bravo, officer)]
+    assert told == [
+        "Its airspace overlaps another flight.",
+        "Its airspace overlaps that of “a” (Contingent).",
+    ]
     expect(secured.post(f"{path}/acknowledgement", headers=alpha), 200)
     assert by_name(secured, "/v1/attention", headers=officer)["a"]["acknowledged"] is None
     expect(secured.post(f"{path}/acknowledgement", headers=officer), 200)

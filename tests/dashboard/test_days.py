@@ -144,6 +144,7 @@ def test_a_duty_officers_day(screen, size, server, http):
         return path
 
     flight("Never left", 0)
+    flight("Nor did this", -150)
     stray, silent = flight("Stray", 2500, "Activated"), flight("Silent", -20_000, "Activated")
     flight("Mayday", 9000, "Contingent")
     expect(http.post(f"{stray}/positions", json=position(moved(WEST, 30, 3300))), 200)
@@ -180,15 +181,17 @@ def test_a_duty_officers_day(screen, size, server, http):
     assert area["circle"]["radius_m"] == pytest.approx(400, abs=30)
 
     page.locator("#show-attention").click()
-    urgency = ["‼ Contingent", "? Lost link", "⚠ Nonconforming", "✕ In conflict"]
+    urgency = ["‼ Contingent", "? Lost link", "⚠ Nonconforming", *["✕ In conflict"] * 2]
     see(cards.locator(".status")).to_have_text(urgency)
     see(cards.first).to_be_in_viewport()
     cards.first.get_by_role("button", name="Acknowledge").click()
     see(cards.first).to_contain_text("Seen by local")
     assert expect(http.get("/v1/attention"), 200)["flights"][0]["acknowledged"]["by"] == "local"
     expect(http.post(f"{silent}/acknowledgement"), 200)
-    see(page.locator("#count-unseen")).to_have_text("2 new")
+    see(page.locator("#count-unseen")).to_have_text("3 new")
     look(page, "attention")
+    button(page, "Acknowledge all 2 in conflict").click()
+    see(page.locator("#count-unseen")).to_have_text("1 new")
 
     # The stray is where it says that it is, and can be clicked there.
     page.get_by_label("Go to").fill("{lat}, {lng}".format(**position(moved(WEST, 30, 3300))))

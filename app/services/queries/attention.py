@@ -4,7 +4,7 @@ A trouble is known by its reason and by when it began. An acknowledgement is an 
 both, so it lapses by itself when the trouble gets worse or comes again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from uuid import UUID
@@ -59,6 +59,7 @@ class _Trouble:
     tracking: Tracking
     conflicts: Sequence[Conflict]
     notices: Sequence[Notice]
+    readable: Mapping[UUID, Summary]
 
     @property
     def reason(self) -> Reason:
@@ -120,7 +121,7 @@ class _Trouble:
         elif reason is Reason.NONCONFORMING:
             back = "It is back on its plan, but is still Nonconforming."
             sentences.append(back if tracking.in_the_air else "It was declared off its plan.")
-        return [*sentences, _overlaps(self.conflicts) if self.conflicts else None]
+        return [*sentences, _overlaps(self.conflicts, self.readable) if self.conflicts else None]
 
     def _advice(self) -> str:
         if self.tracking.on_ground and self.tracking.flown:
@@ -170,21 +171,28 @@ def acknowledge(
 def _troubles(tx: Transaction, flights: Sequence[Summary]) -> list[_Trouble]:
     if not flights:
         return []
-    ids = [flight.id for flight in flights]
+    readable = {flight.id: flight for flight in flights}
+    ids = list(readable)
     known, conflicts = positions.tracking_of(tx, ids), watch.conflicts_of(tx, ids)
     notices = watch.notices_of(tx, ids, _NOTICED)
     return [
-        _Trouble(f, known.get(f.id, Tracking()), conflicts[f.id], notices[f.id])
+        _Trouble(f, known.get(f.id, Tracking()), conflicts[f.id], notices[f.id], readable)
         for f in flights
         if f.state.off_nominal or conflicts[f.id]
     ]
 
 
-def _overlaps(conflicts: Sequence[Conflict]) -> str:
-    """Zones are public, so they are named. Flights are only counted."""
+def _overlaps(conflicts: Sequence[Conflict], readable: Mapping[UUID, Summary]) -> str:
+    """Zones are public. A flight is named if it is the only one, and the caller may read it."""
     zones = [c.holder.name or "unnamed" for c in conflicts if c.holder.restriction]
+    flights = [readable.get(c.holder.id) for c in conflicts if not c.holder.restriction]
     parts = [f"the zone “{name}”" for name in zones[:_MOST_NAMED]]
-    for count, noun in (len(zones) - len(parts), "zone"), (len(conflicts) - len(zones), "flight"):
+    unnamed = {"zone": len(zones) - len(parts), "flight": len(flights)}
+    if len(flights) == 1 and (other := flights[0]):
+        name = other.name or str(other.id)[:8]
+        parts.append(f"that of “{name}” ({other.state})")
+        del unnamed["flight"]
+    for noun, count in unnamed.items():
         if count:
             parts.append(f"another {noun}" if count == 1 else f"{count} other {noun}s")
     return f"Its airspace overlaps {' and '.join(parts)}."

@@ -9,6 +9,33 @@ import { refreshLive } from "./live.js";
 import { action } from "./widgets.js";
 import { TROUBLES } from "./wording.js";
 
+/** One that has changed or is over by now is refused, and the list then shows how it stands. */
+async function acknowledge(troubles) {
+  for (const { id, reason, since } of troubles) {
+    const body = { reason, since };
+    await call(`${flightPath(id)}/acknowledgement`, { method: "POST", body }).catch((error) => {
+      if (error.problem?.status !== 409) throw error;
+    });
+  }
+  refreshLive();
+}
+
+/** One stray may put dozens of flights in conflict. Worse troubles are acknowledged one by one. */
+export function conflictsButton() {
+  let unseen = [];
+  const element = html(
+    "li",
+    { class: "all-conflicts" },
+    action("", () => acknowledge(unseen), ""),
+  );
+  function show(troubles) {
+    unseen = troubles.filter(({ reason, acknowledged }) => reason === "conflict" && !acknowledged);
+    element.hidden = unseen.length < 2;
+    setText(element.querySelector("button"), `Acknowledge all ${unseen.length} in conflict`);
+  }
+  return { element, show };
+}
+
 /** Its `show` changes it in place, so that a new report never takes a button from under a finger. */
 export function troubleCard(open) {
   let shown;
@@ -16,18 +43,9 @@ export function troubleCard(open) {
   const [badge, age, what, advice, seen] = ["span", "small", "p", "p", "p"].map((tag) => html(tag));
   advice.className = "note advice";
   seen.className = "note";
-  const acknowledge = action(
-    "Acknowledge",
-    async () => {
-      const body = { reason: shown.reason, since: shown.since };
-      await call(`${flightPath(shown.id)}/acknowledgement`, { method: "POST", body }).finally(
-        refreshLive,
-      );
-    },
-    "",
-  );
+  const button = action("Acknowledge", () => acknowledge([shown]), "");
   const top = html("div", { class: "spread" }, badge, age);
-  const element = html(open ? "li" : "div", {}, top, name, what, advice, seen, acknowledge);
+  const element = html(open ? "li" : "div", {}, top, name, what, advice, seen, button);
 
   function show(trouble) {
     shown = trouble;
@@ -40,7 +58,7 @@ export function troubleCard(open) {
     setText(what, trouble.problem);
     setText(advice, trouble.advice);
     seen.hidden = !acknowledged;
-    acknowledge.hidden = Boolean(acknowledged);
+    button.hidden = Boolean(acknowledged);
     if (acknowledged)
       setText(seen, `✓ Seen by ${acknowledged.by} at ${clockTime(seconds(acknowledged.at))} UTC`);
   }

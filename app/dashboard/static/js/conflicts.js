@@ -48,6 +48,6 @@ export function conflictList(conflicts, earliest) {
     "ul",
     {},
     rows,
-    more > 0 && html("li", { class: "note" }, `and ${more} more on the map`),
+    more > 0 && html("li", { class: "note" }, `and ${more} more`),
   );
 }

@@ -49,8 +49,7 @@ class FlightPanel {
     marks.set({ selected: id });
     const refresh = throttled(300, () => this.#load());
     lastEvent.watch((event) => {
-      const mayBeFreed =
-        marks.value.conflicts?.length && marks.value.flagged.includes(event.subject_id);
+      const mayBeFreed = this.#flight?.conflicts.some((other) => other.id === event.subject_id);
       if (event.subject_id === id || mayBeFreed) refresh();
     }, this.#closed);
     watchAll([aircraft, attention], () => this.#showLive(), this.#closed);
@@ -80,7 +79,9 @@ class FlightPanel {
     // Buttons stay while the state does, so that an event cannot undo a first click.
     if (flight.state !== before?.state) this.#showButtons(before);
     const shapes = flight.state === "Ended" ? outlinesOf(flight.volumes) : undefined;
-    marks.update({ route, shapes, ...conflictMarks(flight.conflicts) });
+    // A stray overlaps many flights, and their marks would bury it.
+    const astray = flight.off_nominal_volumes.length > 0;
+    marks.update({ route, shapes, ...conflictMarks(astray ? [] : flight.conflicts) });
     this.#showLive();
     if (before) return;
     const reported = aircraft.value.get(this.#id)?.position ?? [];

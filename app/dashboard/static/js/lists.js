@@ -1,7 +1,7 @@
 // The searchable lists: flights, those that need attention, zones, refusals and ended flights.
 
 import { attempt, call } from "./api.js";
-import { troubleCard } from "./attention.js";
+import { conflictsButton, troubleCard } from "./attention.js";
 import { byId, notice } from "./dom.js";
 import { openFlight } from "./flight-panel.js";
 import { count } from "./format.js";
@@ -29,6 +29,7 @@ const MOST_ENDED = 1000;
 
 const searchTexts = new WeakMap();
 const loaded = { refusals: null, ended: null };
+const allConflicts = conflictsButton();
 let cards = new Map();
 let tab = "flights";
 let length = PAGE;
@@ -139,10 +140,11 @@ function showTroubles(list, found) {
   const shown = found.slice(0, length);
   cards = new Map(shown.map(cardOf));
   for (const trouble of shown) cards.get(trouble.id).show(trouble);
-  showItems(
-    list,
-    [...cards.values()].map(({ element }) => element),
-  );
+  allConflicts.show(found);
+  const items = [...cards.values()].map(({ element }) => element);
+  const firstConflict = shown.findIndex(({ reason }) => reason === "conflict");
+  if (firstConflict >= 0) items.splice(firstConflict, 0, allConflicts.element);
+  showItems(list, items);
 }
 
 function moveFocus(event) {

@@ -29,8 +29,9 @@ export function planFacts(plan) {
   };
 }
 
-/** Above the ellipsoid, or null if the flight has no take-off point. */
-export const takeoffAltitude = (plan) => plan.ground_m ?? plan.trajectory[0]?.alt_m ?? null;
+/** Above the ellipsoid. Null for an area, or for a route that was replanned in the air. */
+export const takeoffAltitude = ({ metrics, ground_m, trajectory }) =>
+  metrics.airborne ? null : (ground_m ?? trajectory[0]?.alt_m ?? null);
 
 function heightText({ trajectory }) {
   if (!trajectory.length) return null;

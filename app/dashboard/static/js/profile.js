@@ -4,6 +4,7 @@ import { svg } from "./dom.js";
 import { clockTime, seconds } from "./format.js";
 import { positionAt } from "./geometry.js";
 import { COLOURS } from "./palette.js";
+import { takeoffAltitude } from "./plan-facts.js";
 import { time } from "./state.js";
 
 const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [310, 130, 40, 8, 18];
@@ -28,8 +29,9 @@ export function altitudeProfile(track, plan, closed) {
   const x = (instant) => LEFT + ((WIDTH - LEFT) * (instant - first)) / (last - first);
   const y = (alt) => TOP + ((HEIGHT - TOP - BOTTOM) * (highest - alt)) / (highest - lowest);
 
-  const zero = plan.ground_m ?? 0;
-  const datum = plan.ground_m == null ? "above the ellipsoid" : "above take-off";
+  const ground = plan.ground_m == null ? null : takeoffAltitude(plan);
+  const zero = ground ?? 0;
+  const datum = ground === null ? "above the ellipsoid" : "above take-off";
   const step = LABEL_STEPS_M.find((size) => 6 * size >= highest - lowest) ?? LABEL_STEPS_M.at(-1);
   const rules = [];
   for (let mark = Math.ceil((lowest - zero) / step) * step; mark + zero <= highest; mark += step) {

@@ -1,6 +1,6 @@
 // What events, troubles and conflicts are called.
 
-import { duration, metres, words } from "./format.js";
+import { duration, words } from "./format.js";
 import { title } from "./holders.js";
 import { COLOURS } from "./palette.js";
 import { holders } from "./state.js";
@@ -102,10 +102,15 @@ export function eventCause({ detail }) {
 
 const delayText = (delay) => (delay >= 1 ? `${duration(delay)} late` : "on time");
 
+const tenths = (value) => Math.round(10 * value) / 10;
+
 export const tolerancesText = (tolerances) =>
   tolerances &&
-  `${metres(tolerances.horizontal_m)} sideways, ${metres(tolerances.vertical_m)} up or down, ` +
-    `${duration(tolerances.time_s)} early or late`;
+  `${tenths(tolerances.horizontal_m)} m sideways, ${tenths(tolerances.vertical_m)} m up or down, ` +
+    `${duration(tolerances.time_s)} early or late` +
+    (tolerances.time_growth
+      ? `, plus ${tenths(100 * tolerances.time_growth)}% of the time flown`
+      : "");
 
 export function blockerName({ kind, id, name }) {
   const known = holders.value.get(id);
