@@ -12,7 +12,7 @@ from app.cli.output import warn
 
 _TRIP, _FILE, _FLIGHT = "A trip", "What a route file leaves open", "The flight"
 _TOLERANCES = "How far it may stray from its plan"
-_HEIGHT, _FOOT_M = r"(-?\d{1,6}(?:\.\d+)?) *(m|ft)?", 0.3048
+_HEIGHT, FOOT_M = r"(-?\d{1,6}(?:\.\d+)?) *(m|ft)?", 0.3048
 # A time of day that passed no longer ago than this still means today.
 _JUST_PAST_S = 300
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
@@ -110,7 +110,7 @@ def height_m(text: str, option: str) -> float:
     """From metres, or from a number that ends in m or ft."""
     if not (written := re.fullmatch(_HEIGHT, text.strip().lower())):
         raise ValueError(f"{option} takes a height such as 80, 80m or 260ft, not {text!r}.")
-    return float(written[1]) * (_FOOT_M if written[2] == "ft" else 1)
+    return float(written[1]) * (FOOT_M if written[2] == "ft" else 1)
 
 
 def height_range(text: str, option: str) -> dict[str, Any]:

@@ -10,12 +10,11 @@ import typer
 from app.cli.client import DEFAULT_URL, AsJson, Client, Token, Url, print_conflicts
 from app.cli.finding import INTENTS as INTENTS
 from app.cli.finding import LIVE_STATES, FlightName, flight_path
+from app.cli.flight_options import FOOT_M
 from app.cli.output import local_time, print_json, print_table, say, warn
 
 commands = typer.Typer()
-IntentId = FlightName
 _PAGE = 100
-_FOOT_M = 0.3048
 _SUFFIX_FORMATS = {
     "waypoints": "wpl",
     "txt": "wpl",
@@ -58,9 +57,10 @@ def _clock(time: str) -> str:
 def _height(path: list[dict[str, Any]]) -> str:
     heights_m = [point.get("height_m") for point in path]
     if None in heights_m:
-        return f"up to {max(point['alt_m'] for point in path):.0f} m above the ellipsoid (W84)"
+        top_m = max(point["alt_m"] for point in path)
+        return f"up to {top_m - path[0]['alt_m']:.0f} m above its start, {top_m:.0f} m W84"
     top_m = max(filter(None, heights_m), default=0)
-    return f"up to {top_m:.0f} m ({top_m / _FOOT_M:.0f} ft) above the ground"
+    return f"up to {top_m:.0f} m ({top_m / FOOT_M:.0f} ft) above the ground"
 
 
 def _tolerances(tolerances: dict[str, float] | None) -> str | None:
@@ -124,7 +124,7 @@ def _print_list(intents: list[dict[str, Any]]) -> None:
 
 @commands.command()
 def show(
-    intent_id: IntentId,
+    intent_id: FlightName,
     points: Annotated[bool, typer.Option("--points", help="List the trajectory too.")] = False,
     url: Url = DEFAULT_URL,
     token: Token = None,
@@ -145,7 +145,7 @@ def show(
 
 @commands.command()
 def export(
-    intent_id: IntentId,
+    intent_id: FlightName,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: stdout.")] = None,
     file_format: Annotated[
         str | None,
@@ -202,7 +202,7 @@ def _write_whole(path: Path, content: bytes) -> None:
 
 @commands.command()
 def end(
-    intent_id: IntentId,
+    intent_id: FlightName,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: AsJson = False,

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.client import DEFAULT_URL, AsJson, Client, Token, Url
-from app.cli.finding import flight_path
+from app.cli.finding import FlightName, flight_path
 from app.cli.flight_options import numbers
-from app.cli.intents import IntentId, print_intent
+from app.cli.intents import print_intent
 from app.cli.output import print_json, say
 
 commands = typer.Typer()
@@ -15,7 +15,7 @@ commands = typer.Typer()
 
 @commands.command()
 def replan(
-    intent_id: IntentId,
+    intent_id: FlightName,
     apply: Annotated[bool, typer.Option("--apply", help="Put the new route in force.")] = False,
     position: Annotated[
         str | None,

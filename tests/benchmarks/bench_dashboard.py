@@ -1,4 +1,4 @@
-"""The page with 10,000 intents in view, beside the same page with 1,000.
+"""The page with 10,000 flights in view, beside the same page with 1,000.
 
 Both cities have the same density, over 8 hours and over 48 minutes, and the span is set to two
 days so that all of each is loaded. Chromium draws in software at 1280 by 720, which is far slower
@@ -55,11 +55,11 @@ _FRAME_TIME = """async () => {
 def run(report):
     few, many = measure_few(), measure(city_database(), MANY)
     rows = [[name, f"{few[name]:.0f}", f"{many[name]:.0f}"] for name in few]
-    report.table("The page, in ms", ["action", f"{FEW:,} intents", f"{MANY:,} intents"], rows)
+    report.table("The page, in ms", ["action", f"{FEW:,} flights", f"{MANY:,} flights"], rows)
     for name in few:
         # Loading may grow with what is loaded; using the page should hardly notice it.
         most = MANY // FEW if name == "load" else 2
-        report.target(f"{name}, against {FEW:,} intents", many[name] / few[name], at_most=most)
+        report.target(f"{name}, against {FEW:,} flights", many[name] / few[name], at_most=most)
 
 
 def measure_few():

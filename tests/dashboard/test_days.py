@@ -124,6 +124,7 @@ def test_an_operators_day(screen, size, http):
     expect(http.delete(f"{ZONES}/{zone['id']}"), 204)
     page.evaluate(_DROP, ["sortie.plan", plan(*SORTIE)])
     see(page.get_by_label("Warnings")).to_contain_text("return to launch")
+    see(field(page, "Return height, m")).to_be_attached()
     look(page, "mission")
     button(page, "File this flight").click()
     see(panel).to_contain_text("Accepted: its airspace is reserved.")

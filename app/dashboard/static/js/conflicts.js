@@ -44,10 +44,5 @@ export function conflictList(conflicts, earliest) {
     });
   });
   const more = conflicts.length - rows.length;
-  return html(
-    "ul",
-    {},
-    rows,
-    more > 0 && html("li", { class: "note" }, `and ${more} more`),
-  );
+  return html("ul", {}, rows, more > 0 && html("li", { class: "note" }, `and ${more} more`));
 }

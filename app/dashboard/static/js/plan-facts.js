@@ -37,6 +37,9 @@ function heightText({ trajectory }) {
   if (!trajectory.length) return null;
   const highest = (name) => Math.max(...trajectory.map((point) => point[name] ?? NaN));
   const height = highest("height_m");
-  if (Number.isNaN(height)) return `up to ${metres(highest("alt_m"))} above the ellipsoid`;
+  if (Number.isNaN(height)) {
+    const top = highest("alt_m");
+    return `up to ${metres(top - trajectory[0].alt_m)} above its start, ${metres(top)} above the ellipsoid`;
+  }
   return `up to ${metres(height)} (${Math.round(height / FOOT_M)} ft) above the ground`;
 }

@@ -5,7 +5,7 @@ import { put } from "./dom.js";
 import { endPins, fileButton, refusalMarks, refusalView } from "./filing.js";
 import { inFormsWords } from "./forms.js";
 import { trackOfTrajectory } from "./geometry.js";
-import { bringIntoView } from "./map.js";
+import { bringIntoView, fit } from "./map.js";
 import { targetAt } from "./overlay.js";
 import { openPanel, reveal } from "./panel.js";
 import { planFacts, planTiles } from "./plan-facts.js";
@@ -124,7 +124,7 @@ class Planner {
     const answer = [
       planTiles(plan.metrics),
       facts(planFacts(plan)),
-      warningList([...this.#fileWarnings, ...plan.warnings]),
+      this.#warnings(plan.warnings),
       fileButton("File this flight", this.#tried, (refusal) => this.#showRefusal(refusal)),
     ];
     this.#show(answer, { route });
@@ -133,15 +133,20 @@ class Planner {
       heading("Altitude, and the airspace held"),
       altitudeProfile(route, plan, superseded),
     );
-    bringIntoView(route);
+    (this.#tried.route ? fit : bringIntoView)(route);
   }
 
   #showRefusal(refusal) {
     const follow = (text, suggestion) =>
       fileButton(text, this.#tried, (again) => this.#showRefusal(again), suggestion);
     const view = refusalView(refusal, this.#tried, follow);
-    this.#show([view, warningList(this.#fileWarnings)], refusalMarks(refusal, this.#tried));
+    this.#show([view, this.#warnings([])], refusalMarks(refusal, this.#tried));
     bringIntoView(marks.value.wanted ?? []);
+  }
+
+  #warnings(ofThePlan) {
+    const all = [...this.#fileWarnings, ...ofThePlan];
+    return warningList(all.map((text) => inFormsWords(text, this.#form.element)));
   }
 
   #show(answer, more = {}) {

@@ -14,6 +14,8 @@ const PARAMETERS = {
   return_altitude_m: "Return height, m",
   autopilot: "Autopilot: ardupilot or px4",
   field: "Columns, as wait=Pause, …",
+  return_speed_mps: "Return speed, m/s",
+  circle_rate_dps: "Turn rate in a loiter, °/s",
   loiter_s: "Each loiter lasts, s",
   loiter_radius_m: "Loiter radius, m",
 };
@@ -35,19 +37,20 @@ export function routeForm(file) {
     const query = Object.fromEntries(given.map(({ name, value }) => [name, value.trim()]));
     query.field &&= query.field.split(",").map((pair) => pair.trim());
     try {
-      return await call("v1/routes/parse", { method: "POST", body: file, query, signal });
+      const parsed = await call("v1/routes/parse", { method: "POST", body: file, query, signal });
+      const assumed = parsed.warnings.join(" ").match(/\b[a-z]+(_[a-z]+)+\b/g) ?? [];
+      assumed.filter((name) => name in PARAMETERS).forEach(fieldFor);
+      return parsed;
     } catch (error) {
-      if (error.problem?.parameter) askFor(error.problem.parameter);
+      if (error.problem?.parameter) fieldFor(error.problem.parameter).focus();
       throw error;
     }
   }
 
-  function askFor(name) {
-    if (!elements[name])
-      asked.append(
-        field(PARAMETERS[name] ?? words(name), name, "", { wide: true, required: false }),
-      );
-    elements[name].focus();
+  function fieldFor(name) {
+    const label = PARAMETERS[name] ?? words(name);
+    if (!elements[name]) asked.append(field(label, name, "", { wide: true, required: false }));
+    return elements[name];
   }
 
   async function read(signal) {
