@@ -9,12 +9,14 @@ import jwt
 import pytest
 from implicitdict import ImplicitDict
 from prometheus_client import REGISTRY
+from typer.testing import CliRunner
 from uas_standards.astm.f3548.v21.api import USSLogSet
 
 from app.airspace.instants import DAY_S
 from app.astm import exchange_log
 from app.astm.exchange_log import ExchangeLog
 from app.astm.log_set import write_log_set
+from app.cli.federation import commands
 from app.formats.volume4d import time_json
 from app.store.database import Store
 from app.store.errors import StoreUnavailable
@@ -24,10 +26,10 @@ from tests.harness import (
     INTENTS,
     TOMORROW_S,
     area,
+    environment,
     eventually,
     expect,
     free_port,
-    hexlane,
     position,
     sql,
 )
@@ -156,18 +158,6 @@ def test_an_off_nominal_update_has_one_scope_and_keeps_its_news_of_constraints(u
     assert dss.count("dss_entries WHERE 'constraint' = ANY(watches)") == 1
 
 
-def test_a_command_marks_us_down_and_back_and_another_exports_that(uss, dss, authority, tmp_path):
-    settings = federated("hexlane", uss.url, dss.url, authority)
-    down = hexlane("availability", "down", cwd=tmp_path, **settings)
-    assert down.stdout == "hexlane is Down in the DSS.\n" and "log lacks" in down.stderr
-    settings["database_url"] = uss.database_url
-    assert hexlane("availability", "normal", **settings).stdout.startswith("hexlane is Normal")
-    assert hexlane("logs", tmp_path / "logs.json", **settings).returncode == 0
-    messages = json.loads((tmp_path / "logs.json").read_text())["messages"]
-    assert [message["method"] for message in messages] == ["GET", "PUT"]
-    assert json.loads(bodies(messages[0])[1])["status"]["availability"] == "Down"
-
-
 def test_without_the_off_nominal_scope_a_flight_is_held_here_and_can_still_recover(
     uss, dss, relay, in_step
 ):
@@ -180,3 +170,18 @@ def test_without_the_off_nominal_scope_a_flight_is_held_here_and_can_still_recov
     assert dss.count("dss_entries WHERE state = 'Activated'") == 1
     uss.become(intent, "Activated")
     in_step()
+
+
+def test_a_command_marks_us_down_and_back_and_another_exports_that(uss, dss, authority, tmp_path):
+    settings = federated("hexlane", uss.url, dss.url, authority) | {"data_dir": tmp_path}
+
+    def hexlane(*arguments):
+        return CliRunner().invoke(commands, arguments, env=environment(**settings)).output
+
+    assert "hexlane is Down in the DSS.\nwarning: " in hexlane("availability", "down")
+    settings["database_url"] = uss.database_url
+    assert hexlane("availability", "normal") == "hexlane is Normal in the DSS.\n"
+    assert "messages: 2" in hexlane("logs", str(tmp_path / "logs.json"))
+    messages = json.loads((tmp_path / "logs.json").read_text())["messages"]
+    assert [message["method"] for message in messages] == ["GET", "PUT"]
+    assert json.loads(bodies(messages[0])[1])["status"]["availability"] == "Down"

@@ -98,8 +98,8 @@ def test_a_flight_in_the_air_may_stay_in_a_conflict_but_enter_no_new_one(uss, pe
     uss.amend(intent, area(radius_m=250, **now), status=409)
 
 
-def test_a_peer_that_keeps_clear_of_our_volumes_does_not_displace_us(uss, peer):
-    intent = expect(uss.http.post(INTENTS, json=trip()), 201)
+def test_a_peer_that_keeps_clear_of_our_volumes_does_not_displace_our_cells(uss, peer):
+    intent = expect(uss.http.post(INTENTS, json=trip(options={"robust": 3})), 201)
     within_our_layer = area(lower_m=325, upper_m=329)
     uss.file(within_our_layer, status=409)
     expect(peer.tell(uss, peer.file(within_our_layer)), 204)
