@@ -26,7 +26,7 @@ _AT_ONCE = 500
 # Anyone can send a request without a token, and must not fill the disk by it.
 _UNIDENTIFIED_PAUSE_S = 1
 # A report quotes another exchange, with its Authorization header.
-_TOKEN = re.compile(rb"(?<![\w\\-])eyJ[\w-]++\.[\w-]++\.[\w-]*+|(?<=[Bb]earer )[\w.~+/=-]{8,}+")
+_TOKEN = re.compile(rb"(?<![\w-])eyJ[\w-]++\.[\w-]++\.[\w-]*+|(?<=[Bb]earer )[\w.~+/=-]{8,}+")
 _LOST = Counter("hexlane_exchanges_unlogged", "Exchanges that the log lacks.", ["cause"])
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,6 @@ class AstmSettings(EnvironmentSettings):
     dss_url: _BaseUrl | None = None
     uss_base_url: _BaseUrl | None = None
     token_url: str | None = Field(None, pattern=r"^https?://")
-    token_server: Literal["oauth2", "keycloak", "interuss_dummy"] = "oauth2"
     client_id: str | None = None
     client_secret: SecretStr | None = None
     process_constraints: bool = True
@@ -25,12 +24,14 @@ class AstmSettings(EnvironmentSettings):
     peer_hosts: str = ""
     peer_timeout_s: float = Field(2, gt=0, le=30)
     dss_timeout_s: float = Field(3, gt=0, le=30)
-    # An hour inside F3548's limit. The details that filing uses are kept this long in any case.
-    peer_data_retention_hours: float = Field(23, ge=23, le=24 * 3650)
 
     builtin_dss: bool = False
     builtin_dss_allows_http: bool = False
     interuss_test_interfaces: bool = False
+
+    token_server: Literal["oauth2", "keycloak", "interuss_dummy"] = "oauth2"
+    # An hour inside F3548's limit. The details that filing uses are kept this long in any case.
+    peer_data_retention_hours: float = Field(23, ge=23, le=24 * 3650)
     system_versions: str = Field(
         "astm.f3548.v21,us.utm_implementation,uspace.ussp", pattern=rf"^{_SYSTEM}(,{_SYSTEM})*$"
     )

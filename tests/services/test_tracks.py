@@ -1,17 +1,22 @@
 """Keeping tracks, judging flights and operators by them, and telling those who fall short."""
 
+import json
+import time
+
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from app.airspace.instants import DAY_S, to_rfc3339
 from app.airspace.intent import State
 from app.airspace.lifecycle.tracking import PositionReport
+from app.cli.conformance import commands
 from app.services.callers import Caller, Permission
 from app.services.errors import Invalid, WrongState
 from app.services.requests import IntentRequest
 from app.services.upkeep import forget_old
 from tests.builders import MIDWAY, WEST, moved
-from tests.harness import TOMORROW_S, area, sql, trip
+from tests.harness import INTENTS, TOMORROW_S, area, expect, position, sql, trip
 
 ALPHA = Caller("alpha", frozenset({Permission.OPERATE}))
 NEAR, FAR = moved(MIDWAY, 0, 800), moved(MIDWAY, 0, 1000)
@@ -161,3 +166,28 @@ def test_tracks_go_with_their_flights(core, database_url):
     core.tracks.catch_up()
     for name in ("tracks", "operator_reviews"):
         assert sql(database_url, f"SELECT count(*) FROM {name}") == [(0,)]
+
+
+def test_a_track_goes_through_the_api_and_the_command_line(http, open_server, tmp_path):
+    now_s = round(time.time())
+    volume = area(from_s=now_s - 50 - TOMORROW_S, until_s=0)
+    intent = expect(http.post(INTENTS, json={"volumes": [volume], "name": "survey"}), 201)
+    path = f"{INTENTS}/{intent['id']}"
+    expect(http.post(f"{path}/state", json={"state": "Activated"}), 200)
+    expect(http.post(f"{path}/positions", json=position(MIDWAY) | {"on_ground": True}), 200)
+    expect(http.delete(path), 200)
+    log = tmp_path / "log.csv"
+    log.write_bytes(table((now_s - 41 + n, FAR if n == 20 else NEAR) for n in range(41)))
+
+    def hexlane(*arguments):
+        return CliRunner().invoke(commands, [*arguments, "--url", open_server.url]).output
+
+    uploaded = hexlane("track", "survey", "--upload", str(log), "--altitude-reference", "w84")
+    assert "an hour), the longest 1 s" in uploaded and "warning" not in uploaded
+    assert hexlane("track", "survey").count("\n") == 43
+    thinned = expect(http.get(f"{path}/track", params={"most": 2}), 200)
+    assert [p["inside"] for p in thinned["positions"]] == [True, True, False, True, True]
+    assert thinned["conformance"] == expect(http.get(f"{path}/conformance"), 200)
+    [own] = json.loads(hexlane("conformance", "--json"))["operators"]
+    assert (own["flight_count"], own["excursion_count"]) == (1, 1)
+    assert "18 are allowed" in hexlane("conformance")

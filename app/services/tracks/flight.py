@@ -61,7 +61,7 @@ def _with_ground(track: Track, plans: Plans) -> Track:
     standing &= np.isnan(track.column("on_ground"))
     footprint = [
         replace(volume, lower_m=-math.inf, start_s=ALWAYS_S, end_s=FOREVER_S)
-        for plan in {id(plan): plan for plan, _ in (plans[0], plans[-1])}.values()
+        for plan, _ in plans[:1] + plans[1:][-1:]
         for volume in plan.volumes
     ]
     standing[standing] = within(track[standing], footprint)
