@@ -7,6 +7,7 @@ import typer
 from app.cli import (
     amend,
     batches,
+    conformance,
     demo,
     federation,
     flights,
@@ -38,6 +39,7 @@ for module in (
     replan,
     intents,
     watching,
+    conformance,
     batches,
     zone_import,
     zones,
