@@ -16,7 +16,7 @@ local planner(name, url, extra={}) = {
 
 local dss = { participant_id: 'hexlane_dss', base_url: 'http://127.0.0.1:8070', supports_ovn_request: true };
 local planners = [
-  planner('hexlane', 'http://127.0.0.1:8070/interuss', { dss_instances: [dss], aggregate_participant_ids: ['hexlane_dss'] }),
+  planner('hexlane', 'http://127.0.0.1:8070/interuss', { dss_instances: [dss], aggregate_participant_ids: ['hexlane', 'hexlane_dss'] }),
   planner('mock_peer', 'http://127.0.0.1:8071'),
 ];
 local recorder = planner('mock_recorder', 'http://127.0.0.1:8072', { mock_uss_base_url: 'http://127.0.0.1:8072' });
