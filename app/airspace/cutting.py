@@ -26,8 +26,8 @@ def cut_leg(
     """Write the shares of the leg at which its pieces meet, from 0 to 1; return how many pieces.
 
     Pieces are short in columns and at the feet of slopes, which is where pads are, and in climbs,
-    which cross other flights' levels.
-    Their lengths follow the time tolerance, `time_s`, since they add to it.
+    which cross other flights' levels. Their lengths follow the time tolerance, `time_s`, since
+    they add to it.
     """
     shares[0] = 0.0
     climbs = abs(climb_m) >= 0.5
@@ -65,6 +65,7 @@ def cut_leg(
         shares[graded + piece] = (graded_s + middle_s * piece / middle) / span_s
     for piece in range(1 if climbs else graded + 1):
         shares[count - piece] = 1.0 - shares[piece]
+    # A descent has its foot at the end.
     for piece in range(count // 2 + 1 if climbs and climb_m < 0 else 0):
         shares[piece], shares[count - piece] = 1.0 - shares[count - piece], 1.0 - shares[piece]
     return count

@@ -51,6 +51,7 @@ def timetable_with_corridors(
         place=np.concatenate([own_place, place, place])[order],
         start_ms=start_ms[option[order]],
         end_ms=end_ms[order],
+        by_pairs=True,
     )
 
 

@@ -43,6 +43,10 @@ def _busiest_holds(table: Timetable) -> tuple[Floats, Floats]:
     """When each option's longest hold on a place that most flights want starts, and its length."""
     firsts, flights = table.first_hold[:-1], len(table.first_option) - 1
     option = np.repeat(np.arange(len(firsts)), np.diff(table.first_hold))
+    if table.by_pairs:
+        # Most of an option's rivals share its pad, so its median hold is its hold on the pad.
+        holds_ms = np.split(table.end_ms - table.start_ms, firsts[1:])
+        return table.start_ms[firsts].astype(float), np.array([np.median(ms) for ms in holds_ms])
     wanted = np.unique(table.place * flights + table.flight[option]) // flights
     demand = np.bincount(wanted)[table.place]
     busy = demand >= _BUSIEST_SHARE * np.maximum.reduceat(demand, firsts)[option]

@@ -45,6 +45,8 @@ class Timetable(NamedTuple):
     first_window: Ints
     opens_ms: Ints
     closes_ms: Ints
+    # Whether each place is wanted by two options only, as for corridors.
+    by_pairs: bool = False
 
 
 class Schedule(NamedTuple):

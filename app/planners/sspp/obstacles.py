@@ -28,6 +28,7 @@ from app.airspace.grid import (
     disk,
 )
 from app.airspace.snapshot import Snapshot
+from app.planners.corridors.solids import triangles_of
 from app.planners.flight import Flight
 from app.planners.geometry.complex_plane import Places, to_places, to_xy
 from app.planners.motion.cruise import Cruise, levels_m
@@ -238,9 +239,7 @@ def widened(shapes: Shapes, by_m: float) -> Shapes:
 
 
 def _triangles(shapes: Shapes) -> tuple[Ints, Places]:
-    """Each triangle's shape, and its corners, anticlockwise."""
-    meshes = shapely.constrained_delaunay_triangles(shapes)
-    triangles, shape = shapely.get_parts(meshes, return_index=True)
-    real = shapely.area(triangles) > 1e-3
-    corners = shapely.get_coordinates(shapely.orient_polygons(triangles[real])).reshape(-1, 4, 2)
-    return shape[real], to_places(corners[:, :3])
+    """As `triangles_of`, without the slivers."""
+    shape, corners = triangles_of(shapes)
+    real = shapely.area(shapely.polygons(corners)) > 1e-3
+    return shape[real], to_places(corners[real])
