@@ -121,7 +121,7 @@ def _request(cells: dict[str, str], request: Fields, read_time: TimeReader, line
     try:
         for column, cell in cells.items():
             value = (
-                read_time(cell, column)
+                read_time(_with_an_offset(cell, column), column)
                 if column in _TIMES
                 else _value(column, cell, decimal_commas, line)
             )
@@ -152,3 +152,10 @@ def _value(column: str, cell: str, decimal_commas: bool, line: int) -> Any:
         raise ValueError(f"{column} is {quoted(cell)}: write it without a thousands separator.")
     number = read_number(cell, column, line)
     return int(number) if column in _COUNTS and number.is_integer() else number
+
+
+def _with_an_offset(time: str, column: str) -> str:
+    """A table travels between computers, so its times may not depend on one's time zone."""
+    if ":" in time and not re.search(r"(Z|[+-]\d\d(:?\d\d)?)$", time, re.IGNORECASE):
+        raise ValueError(f"{column} needs an offset: end it in Z or +hh:mm.")
+    return time

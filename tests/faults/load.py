@@ -7,6 +7,10 @@ from itertools import count
 
 import httpx
 
+import numpy as np
+import shapely
+from app.airspace.geodesy import LocalPlane
+from app.formats.volume4d import Volume4D
 from app.services.upkeep import audit
 from app.store.database import Store
 from tests.benchmarks.city import city_trips
@@ -73,17 +77,31 @@ class Load:
 
 
 def assert_sound(database_url, http, acknowledged):
-    """What was acknowledged is there, unchanged and alone, and no voxel is held twice."""
+    """What was acknowledged is there, unchanged and alone, and no airspace is held twice."""
     for intent_id, intent in acknowledged.items():
         assert eventually(lambda path=f"{INTENTS}/{intent_id}": _read(http, path)) == intent
     assert sql(database_url, "SELECT count(*) FROM intents") == [(len(acknowledged),)]
     twice = """
         SELECT count(*) FROM voxels a JOIN voxels b USING (cell, layer)
-        WHERE a.intent_id <> b.intent_id AND a.period && b.period
+        WHERE a.intent_id <> b.intent_id AND a.period && b.period AND a.first_volume IS NULL
     """
     assert sql(database_url, twice) == [(0,)]
+    assert _volumes_that_meet(acknowledged.values()) == 0
     with closing(Store(database_url)) as store:
         assert audit(store, time.time()).faults == []
+
+
+def _volumes_that_meet(intents):
+    """Corridors may share a voxel, so they are judged by the volumes that their answers gave."""
+    held = [(i["id"], Volume4D(**v).to_volume()) for i in intents for v in i["volumes"]]
+    centre = held[0][1].outline.centre
+    shapes = [volume.outline.on(LocalPlane(centre.lat, centre.lng)) for _, volume in held]
+    owners = np.unique([key for key, _ in held], return_inverse=True)[1]
+    low = np.array([(volume.lower_m, volume.start_s) for _, volume in held])
+    high = np.array([(volume.upper_m, volume.end_s) for _, volume in held])
+    a, b = shapely.STRtree(shapes).query(shapes, "intersects")
+    together = ((low[a] <= high[b]) & (low[b] <= high[a])).all(axis=1)
+    return int((together & (owners[a] != owners[b])).sum())
 
 
 def _read(http, path):
