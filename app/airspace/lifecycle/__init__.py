@@ -34,6 +34,8 @@ from app.airspace.volumes import Volume
 
 # The clock is looked at every second or two, so airspace that ends this soon is renewed now.
 _LOOK_AHEAD_S = 4
+# Less than any hold that Hexlane draws has left when it is last found sufficient.
+_LONGEST_PAUSE_S = 5
 # Contingent is for good, so it takes this many positions outside, over F3548's whole minute.
 _CONTINGENT_REPORTS = 3
 _NOTICE_S = 300
@@ -102,6 +104,16 @@ class Life:
         if self._awaits_take_off(silent_s):
             silent_s = self.intent.takeoff_s
         return min(silent_s, self._planned_until_s(now_s) - _LOOK_AHEAD_S)
+
+    def unchanged_until_s(self, now_s: float) -> float:
+        """Of an off-nominal flight that the clock has just left as it is: when to look again."""
+        intent = self.intent
+        moments_s = [now_s + _LONGEST_PAUSE_S, self.tracking.heard_s + self.rules.lost_link_s]
+        if growth_s := holds.next_growth_s(intent.assumed_volumes, now_s):
+            moments_s = [growth_s]
+        moments_s += [volume.end_s - _LOOK_AHEAD_S for volume in intent.declared_volumes]
+        moments_s += [intent.times_out_s or 0, intent.reservation.end_s]
+        return min(moment_s for moment_s in moments_s if moment_s > now_s)
 
     def on_position(self, report: PositionReport, now_s: float) -> Step:
         intent, before = self.intent, self.tracking
@@ -222,10 +234,11 @@ class Life:
                 return assumed
             longest_s = battery_until_s(self.intent) - known.time_s
             speed_mps = top_speed_mps(self.intent, self.tracking)
-            return holds.growing(known, speed_mps, longest_s, self.rules.widest_hold_m, now_s)
+            grown = holds.growing(known, speed_mps, longest_s, self.rules.widest_hold_m, now_s)
+            return assumed if holds.has_stopped_growing(assumed, grown, now_s) else grown
         # Long before its time and with no news, it is no longer taken to have left early.
         forgotten = self._last_news_s + self.rules.silence_limit_s < now_s < self.intent.start_s
-        if self._in_force(assumed, now_s) or forgotten:
+        if self._in_force(assumed, now_s + _LONGEST_PAUSE_S) or forgotten:
             return assumed
         return (holds.round_about(known, now_s),)
 

@@ -124,11 +124,25 @@ def growing(
     return (*volumes[:-1], replace(volumes[-1], end_s=now_s + OFF_NOMINAL_DURATION_S))
 
 
+def next_growth_s(assumed: Sequence[Volume], now_s: float) -> float | None:
+    """When to work these out again, if they came from `growing`."""
+    steps = len(_GROWTH_STEPS_S) - 1
+    if len(assumed) != steps or any(a.end_s != b.start_s for a, b in pairwise(assumed)):
+        return None
+    return assumed[0].end_s if now_s < assumed[0].end_s else now_s + _GROWTH_STEPS_S[1]
+
+
 def is_still_growing(assumed: Sequence[Volume], now_s: float) -> bool:
     """Whether these came from `growing`, and their first step has yet to pass."""
-    steps = len(_GROWTH_STEPS_S) - 1
-    chained = len(assumed) == steps and all(a.end_s == b.start_s for a, b in pairwise(assumed))
-    return chained and now_s < assumed[0].end_s
+    return next_growth_s(assumed, now_s) is not None and now_s < assumed[0].end_s
+
+
+def has_stopped_growing(assumed: Sequence[Volume], grown: Sequence[Volume], now_s: float) -> bool:
+    """Whether what is held is already as large as `grown` gets, and will last a while."""
+    if not assumed or (held := assumed[-1]).start_s > now_s:
+        return False
+    as_large = replace(grown[-1], start_s=held.start_s, end_s=held.end_s) == held
+    return as_large and held.end_s - now_s >= _LEAST_ROOM * OFF_NOMINAL_DURATION_S
 
 
 def _hull_of(outlines: Sequence[Outline]) -> Polygon:

@@ -79,6 +79,8 @@ class Lifecycle:
     ) -> None:
         self._store, self._grid, self._admission, self._clock = store, grid, admission, clock
         self._rules = rules or Rules()
+        # Until when each version of an off-nominal flight needs no further look from this server.
+        self._unchanged_until_s: dict[tuple[UUID, int], float] = {}
         self.late_starts = LateStarts(store, grid, admission)
 
     def life_of(self, tx: Transaction, intent: Intent) -> Life:
@@ -172,9 +174,11 @@ class Lifecycle:
         with self._store.transaction() as tx:
             positions.remove_ended(tx)
             due = positions.due(tx, self._clock())
-        if due:
+        now_s, known = self._clock(), self._unchanged_until_s
+        self._unchanged_until_s = {key: known[key] for key in due if known.get(key, 0) > now_s}
+        if ids := [intent_id for intent_id, _ in due - self._unchanged_until_s.keys()]:
             with ThreadPoolExecutor(_WATCHED_AT_ONCE, "watch") as threads:
-                list(threads.map(self._look_at, due))
+                list(threads.map(self._look_at, ids))
 
     def note(self, tx: Transaction, life: Life, step: Step, now_s: float) -> None:
         """Record what the step has learnt, under the intent's row lock."""
@@ -210,6 +214,8 @@ class Lifecycle:
             elif step.tracking != life.tracking or not intent.state.off_nominal:
                 self.note(tx, life, step, now_s)
         self._admission.settle(unsettled)
+        if intent.state.off_nominal and not step.versions:
+            self._unchanged_until_s[intent.id, intent.version] = life.unchanged_until_s(now_s)
         # Whoever changed it meanwhile knew better, and the next look will tell.
         with suppress(Outdated):
             self.put_in_force(intent, step)

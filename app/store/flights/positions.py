@@ -52,9 +52,9 @@ _KEEP = _KEEP.on_conflict_do_update(
     index_elements=["intent_id"], set_={c.name: c for c in _KEEP.excluded if not c.primary_key}
 )
 _DUE = text("""
-    SELECT id FROM intents WHERE state IN ('Nonconforming', 'Contingent')
+    SELECT id, version FROM intents WHERE state IN ('Nonconforming', 'Contingent')
     UNION
-    SELECT id FROM positions JOIN intents ON id = intent_id
+    SELECT id, version FROM positions JOIN intents ON id = intent_id
     WHERE state <> 'Ended' AND (due_s <= :now_s OR ends_at <= to_timestamp(:soon_s))
 """)
 # An amendment may have brought a flight's end forward since `due_s` was worked out.
@@ -92,9 +92,10 @@ def tracking_of(tx: Transaction, ids: Sequence[UUID]) -> dict[UUID, Tracking]:
     return {row.intent_id: decode(row) for row in rows}
 
 
-def due(tx: Transaction, now_s: float) -> list[UUID]:
-    """The flights that are off-nominal, may have fallen silent, or are running out of airspace."""
-    return list(tx.scalars(_DUE, {"now_s": now_s, "soon_s": now_s + _SOON_S}))
+def due(tx: Transaction, now_s: float) -> set[tuple[UUID, int]]:
+    """The id and version of each flight that is off-nominal, may be silent, or is nearly over."""
+    rows = tx.execute(_DUE, {"now_s": now_s, "soon_s": now_s + _SOON_S})
+    return {(row.id, row.version) for row in rows}
 
 
 def counts(tx: Transaction) -> dict[str, int]:

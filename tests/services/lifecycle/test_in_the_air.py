@@ -337,12 +337,13 @@ def test_nonconforming_is_no_way_round_a_missed_take_off(desk):
         desk.become(intent, State.ACTIVATED)
 
 
-def test_a_late_aircraft_is_replanned_although_its_first_seconds_meet_the_one_behind(desk):
-    ahead = desk.launch(trip(altitude_range_m={"min": 315, "max": 315}))
-    behind = desk.launch(route(WEST, moved(WEST, 90, 2000), max_departure_delay_s=600))
+def test_a_replan_may_overlap_what_its_first_seconds_meet_and_both_sides_see_it(desk):
+    flying = desk.launch(trip())
+    aside = moved(planned(flying, 100), 0, 25)
+    neighbour = desk.file(volumes(disc(moved(aside, 330, 22), 3, 0, 900)))
     desk.close(disc(moved(EAST, 270, 1500), 300, 0, 3600))
     desk.at(100)
-    report = PositionReport(planned(ahead, 82), desk.now_s)
-    replanned = desk.core.replanner.on_request(ahead.id, ME, True, None, report).intent
-    assert [conflict.holder.id for conflict in replanned.conflicts] == [behind.id]
-    assert [conflict.holder.id for conflict in desk.read(behind).conflicts] == [ahead.id]
+    report = PositionReport(aside, desk.now_s)
+    replanned = desk.core.replanner.on_request(flying.id, ME, True, None, report).intent
+    assert [conflict.holder.id for conflict in replanned.conflicts] == [neighbour.id]
+    assert [conflict.holder.id for conflict in desk.read(neighbour).conflicts] == [flying.id]
