@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from app.airspace.conflicts import Conflict
 from app.airspace.instants import DAY_S, to_rfc3339
@@ -22,6 +23,8 @@ from app.store.reservations import airspace
 _PLANNED_SEARCH_S = 600
 _DIRECT_SEARCH_S = DAY_S
 _MOST_LOOKS = 5
+# A direct way that is free this soon is not worth planning a way round for.
+_SOON_S = 60
 # More than the planners keep to spare.
 _SPARE_S = 0.02
 
@@ -78,7 +81,8 @@ def _later_flight(
     draft: Draft, flight: Flight, route_search: RouteSearch, reader: AirspaceReader, now_s: float
 ) -> Json | None:
     """The fields to change. Each candidate is planned just as it would be when filed."""
-    for search in (_planned_departure_s, _direct_departure_s):
+    soon = partial(_direct_departure_s, within_s=flight.max_departure_delay_s + _SOON_S)
+    for search in (soon, _planned_departure_s, _direct_departure_s):
         found_s = search(draft, flight, route_search, reader)
         if found_s is None or found_s + 1 > now_s + limits.MAX_AHEAD_S:
             continue
@@ -111,12 +115,16 @@ def _planned_departure_s(
 
 
 def _direct_departure_s(
-    draft: Draft, flight: Flight, _: RouteSearch, reader: AirspaceReader
+    draft: Draft,
+    flight: Flight,
+    _: RouteSearch,
+    reader: AirspaceReader,
+    within_s: float = _DIRECT_SEARCH_S,
 ) -> float | None:
-    scope = direct_scope(replace(flight, max_departure_delay_s=_DIRECT_SEARCH_S), reader.grid)
+    scope = direct_scope(replace(flight, max_departure_delay_s=within_s), reader.grid)
     snapshot, wanted = reader.snapshot(scope, draft.claimant), direct(flight, reader.grid)
     # A suggestion is a whole second, so the gap must take one in.
-    free_s = flight.departure_s + snapshot.free_delays(wanted, flight.margins, _DIRECT_SEARCH_S)
+    free_s = flight.departure_s + snapshot.free_delays(wanted, flight.margins, within_s)
     return next(
         (
             opens + _SPARE_S
