@@ -1,5 +1,6 @@
 """Filing, reading, amending and ending flights."""
 
+from contextlib import nullcontext
 from typing import Annotated
 from uuid import UUID
 
@@ -10,6 +11,7 @@ from app.airspace.intent import Intent, State
 from app.api import schemas
 from app.api.routing import (
     PLANS,
+    URGENT,
     Cursor,
     Json,
     Limit,
@@ -21,6 +23,7 @@ from app.api.routing import (
     problems,
 )
 from app.formats.volume4d import Name, Strict
+from app.services import deadlines
 from app.services.callers import Caller
 from app.services.errors import Invalid, VersionRequired
 from app.services.requests import IntentRequest, Volumes
@@ -37,6 +40,7 @@ class StateChange(Strict):
 
 
 def intent_response(intent: Intent, caller: Caller, status: int = 200) -> Response:
+    deadlines.give_way()
     return Json(intent_json(intent, caller), status, etag(intent.version))
 
 
@@ -124,11 +128,17 @@ def end_intent(
     return intent_response(core.lifecycle.end(intent_id, caller, version, reason), caller)
 
 
-@router.post("/{intent_id}/state", response_model=schemas.Intent, responses=problems(404, 409, 412))
+@router.post(
+    "/{intent_id}/state",
+    response_model=schemas.Intent,
+    responses=problems(404, 409, 412),
+    dependencies=URGENT,
+)
 def change_state(
     intent_id: UUID, body: StateChange, core: Services, caller: Who, version: Version
 ) -> Response:
     """Activate a flight when it takes off, declare it off-nominal, or end it."""
     volumes = [volume.to_volume() for volume in body.off_nominal_volumes or ()]
-    intent = core.lifecycle.change_state(intent_id, body.state, caller, version, volumes)
-    return intent_response(intent, caller)
+    with deadlines.emergencies.serving() if body.state.off_nominal else nullcontext():
+        intent = core.lifecycle.change_state(intent_id, body.state, caller, version, volumes)
+        return intent_response(intent, caller)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from app.airspace.intent import State
 from app.airspace.lifecycle.deviation import Outside
-from app.api.routing import Json, Services, Who, etag, operator_router, problems
+from app.api.routing import URGENT, Json, Services, Who, etag, operator_router, problems
 from app.formats.volume4d import Volume4D, volume_json
 from app.services.requests.positions import ReportedPosition as ReportedPosition
 
@@ -36,7 +36,12 @@ class Conformity(BaseModel):
     warnings: list[str] = Field([], description="What was not believed, or could not be done.")
 
 
-@router.post("/{intent_id}/positions", response_model=Conformity, responses=problems(404, 409))
+@router.post(
+    "/{intent_id}/positions",
+    response_model=Conformity,
+    responses=problems(404, 409),
+    dependencies=URGENT,
+)
 def report_position(
     intent_id: UUID, body: ReportedPosition, core: Services, caller: Who
 ) -> Response:

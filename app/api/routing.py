@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import suppress
 from typing import Annotated, Any
 from uuid import UUID
 
@@ -12,15 +13,19 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import ValidationError
 
 from app.api.schemas import Problem
-from app.services import deadlines
+from app.formats.volume4d import Volume4D
+from app.services import deadlines, limits
 from app.services.callers import Caller
 from app.services.core import Core
 from app.services.deadlines import Deadline
 from app.services.errors import Malformed
 
 PROBLEM_TYPE = "application/problem+json"
+# Requests as large as this keep a worker busy by themselves, so they are served one at a time.
+_LARGE_BODY_BYTES = 100_000
 _BEARER = HTTPBearer(auto_error=False, bearerFormat="JWT")
 _MEANINGS = {
     400: "The request cannot be read.",
@@ -45,7 +50,9 @@ class Json(JSONResponse):
 class _StrictJsonRequest(Request):
     async def json(self) -> Any:
         """Unlike the standard parser, refuses NaN, broken Unicode and endless nesting."""
-        return orjson.loads((await self.body()).removeprefix(b"\xef\xbb\xbf"))
+        if not hasattr(self, "_json"):
+            self._json = orjson.loads((await self.body()).removeprefix(b"\xef\xbb\xbf"))
+        return self._json
 
 
 class JsonRoute(APIRoute):
@@ -104,16 +111,36 @@ async def _planning_turn(
     state = request.app.state
     deadline = Deadline(time.monotonic() + state.core.settings.request_deadline_s)
     deadline.urgent = await _is_for_a_flight_in_the_air(request)
-    queue = state.airborne_queue if deadline.urgent else state.planning_queue
-    await request.body()
+    large = len(await request.body()) > _LARGE_BODY_BYTES
+    queue = state.large_queue if large else state.planning_queue
+    queue = state.airborne_queue if deadline.urgent else queue
     watching = asyncio.create_task(_note_when_gone(request, deadline))
     try:
         with deadlines.within(deadline):
             async with queue.turn(caller.operator):
                 deadlines.check()
-                yield
+                with state.thread_switching.serving(deadline.urgent):
+                    if large:
+                        await run_in_threadpool(_read_volumes, getattr(request, "_json", None))
+                    yield
     finally:
         watching.cancel()
+
+
+def _read_volumes(body: Any) -> None:
+    """In place. FastAPI would do this on the event loop, where every other request waits for it."""
+    volumes = body.get("volumes") if isinstance(body, dict) else None
+    if isinstance(volumes, list):
+        # FastAPI finds the fault again, and names it.
+        with suppress(ValidationError):
+            for index, written in enumerate(volumes[: limits.MAX_VOLUMES]):
+                deadlines.give_way()
+                volumes[index] = Volume4D.model_validate(written)
+
+
+async def _urgently(request: Request) -> AsyncIterator[None]:
+    with request.app.state.thread_switching.serving(urgent=True):
+        yield
 
 
 async def _is_for_a_flight_in_the_air(request: Request) -> bool:
@@ -144,6 +171,8 @@ async def _version(
 
 # For the `dependencies` of a route that may run a planner.
 PLANS = [Depends(_planning_turn, scope="function")]
+# For those of a route that an aircraft in the air may be waiting for.
+URGENT = [Depends(_urgently, scope="function")]
 Services = Annotated[Core, Depends(_core)]
 Who = Annotated[Caller, Depends(_caller)]
 Version = Annotated[int | None, Depends(_version)]

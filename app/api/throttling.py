@@ -1,14 +1,16 @@
 """Bounded queues and per-operator limits, so that overload gets a quick answer. Per worker."""
 
 import asyncio
+import sys
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
 from app.services.errors import Throttled, Unavailable
 
 _BURST_S = 10
+_SHORT_TURN_S = 2e-4
 _LONGEST_WAIT_S = 30
 _MOST_OPERATORS_TRACKED = 10_000
 
@@ -63,3 +65,27 @@ class PlanningQueue:
                 await self._turns.acquire()
         except TimeoutError:
             raise Unavailable("overloaded", "The request waited too long to be planned.") from None
+
+
+class ThreadSwitching:
+    """Python runs one thread at a time, and one that is busy keeps its turn for milliseconds.
+
+    A position or an emergency needs dozens of turns. While one is served beside a request that
+    plans, the turns are made short. Otherwise they stay long, which is more efficient.
+    """
+
+    def __init__(self) -> None:
+        self._usual_s, self._serving = sys.getswitchinterval(), Counter[bool]()
+
+    @contextmanager
+    def serving(self, urgent: bool) -> Iterator[None]:
+        self._count(urgent, 1)
+        try:
+            yield
+        finally:
+            self._count(urgent, -1)
+
+    def _count(self, urgent: bool, change: int) -> None:
+        self._serving[urgent] += change
+        contested = self._serving[True] and self._serving[False]
+        sys.setswitchinterval(_SHORT_TURN_S if contested else self._usual_s)

@@ -108,6 +108,8 @@ class Volume4D(Strict):
 
     @model_validator(mode="after")
     def _convert(self) -> Self:
+        if hasattr(self, "_converted"):
+            return self
         self._converted = Volume(
             self.volume.to_outline(),
             self.volume.altitude_lower.value,

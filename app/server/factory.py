@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
 from importlib.metadata import version
@@ -32,7 +31,7 @@ from app.api.document import for_generators
 from app.api.errors import install_error_handlers
 from app.api.guards import BodyLimit, InFlightLimit, LocalOnly
 from app.api.schemas import Problem
-from app.api.throttling import PlanningQueue, RateLimit
+from app.api.throttling import PlanningQueue, RateLimit, ThreadSwitching
 from app.astm import wiring as astm
 from app.dashboard import pages
 from app.server import monitoring
@@ -59,7 +58,6 @@ _ROUTERS = (
 )
 # Enough to keep the planners busy while other requests read and commit.
 _TURNS_PER_PLANNER = 3
-_THREAD_TURN_S = 0.0005
 _LEAST_COMPRESSED_BYTES = 1_000
 
 
@@ -101,6 +99,8 @@ def create_app(settings: Settings, store: Store, planners: PlannerPool | None = 
         _TURNS_PER_PLANNER * settings.planner_processes, settings.planning_queue
     )
     app.state.airborne_queue = PlanningQueue(_TURNS_PER_PLANNER, settings.planning_queue)
+    app.state.large_queue = PlanningQueue(1, settings.planning_queue)
+    app.state.thread_switching = ThreadSwitching()
     app.state.rate_limits = {
         "positions": RateLimit(settings.operator_positions_per_s),
         "state": RateLimit(settings.operator_requests_per_s),
@@ -130,8 +130,6 @@ def app_from_environment() -> FastAPI:
     assert settings.database_url, "`hexlane serve` sets HEXLANE_DATABASE_URL for its workers"
     app = create_app(settings, Store(settings.database_url, settings.database_connections))
     settle_memory()
-    # A position must not wait long for the interpreter while a large filing is parsed.
-    sys.setswitchinterval(_THREAD_TURN_S)
     return app
 
 

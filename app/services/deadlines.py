@@ -1,6 +1,7 @@
 """How long the request being served may still take, and whether anyone waits for its answer."""
 
 import math
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 from app.services.errors import Unavailable
+
+# In all, for one request, so that a stream of emergencies cannot stop filing.
+_MOST_PAUSE_S = 2.0
 
 
 @dataclass
@@ -17,6 +21,7 @@ class Deadline:
     at_s: float = math.inf
     urgent: bool = False
     client_gone: bool = False
+    paused_s: float = 0.0
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -29,6 +34,44 @@ def within(deadline: Deadline) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+
+
+class _Emergencies:
+    """Python runs one thread at a time, so other work must stand aside for one to be quick."""
+
+    def __init__(self) -> None:
+        self._count, self._changed = 0, threading.Condition()
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        self._add(1)
+        try:
+            yield
+        finally:
+            self._add(-1)
+
+    def wait(self, longest_s: float) -> None:
+        if self._count:
+            with self._changed:
+                self._changed.wait_for(lambda: not self._count, longest_s)
+
+    def _add(self, change: int) -> None:
+        with self._changed:
+            self._count += change
+            self._changed.notify_all()
+
+
+emergencies = _Emergencies()
+
+
+def give_way() -> None:
+    """Pause ordinary work while an emergency is served. Call it in a thread, with no lock held."""
+    deadline = _current.get()
+    if deadline is None or deadline.urgent or deadline.paused_s >= _MOST_PAUSE_S:
+        return
+    began_s = time.monotonic()
+    emergencies.wait(_MOST_PAUSE_S - deadline.paused_s)
+    deadline.paused_s += time.monotonic() - began_s
 
 
 def is_urgent() -> bool:

@@ -16,7 +16,7 @@ from app.services.errors import Unavailable
 from app.services.planning.pool import PlannerPool
 from app.services.settings import Settings
 from tests.builders import WEST, moved
-from tests.harness import INTENTS, TOMORROW_S, eventually, expect, free_port, sql, trip
+from tests.harness import INTENTS, TOMORROW_S, area, eventually, expect, free_port, sql, trip
 
 
 class Service:
@@ -104,3 +104,20 @@ def test_the_spare_planner_is_for_urgent_work_alone():
                 assert pool.run(abs, -1, time_limit_s=1) == 1
             with pytest.raises(Unavailable, match="busy"):
                 pool.run(abs, -1, time_limit_s=1)
+
+
+def test_ordinary_work_gives_way_to_an_emergency_but_not_for_ever(monkeypatch):
+    monkeypatch.setattr(deadlines, "_MOST_PAUSE_S", 0.05)
+    ordinary, urgent = Deadline(), Deadline(urgent=True)
+    with deadlines.emergencies.serving():
+        for deadline in (ordinary, urgent):
+            with deadlines.within(deadline):
+                deadlines.give_way()
+    assert ordinary.paused_s >= 0.05 and urgent.paused_s == 0
+
+
+def test_a_fault_in_a_large_request_is_still_named(http):
+    volumes = [area(WEST, 100 + number) for number in range(400)]
+    expect(http.post("/v1/plans", json={"volumes": volumes}), 200)
+    volumes[250]["volume"]["altitude_upper"]["value"] = -5
+    assert "volumes.250" in expect(http.post(INTENTS, json={"volumes": volumes}), 422)["detail"]

@@ -8,6 +8,7 @@ from app.airspace.conflicts import Claimant
 from app.airspace.grid import Grid
 from app.airspace.intent import Intent
 from app.airspace.snapshot import Scope, Snapshot
+from app.services import deadlines
 from app.services.admission import reserving
 from app.services.admission.coordination import Coordination, retrying
 from app.services.admission.federation import Federation, Key
@@ -36,6 +37,7 @@ class AirspaceReader:
 
     def snapshot(self, scope: Scope, claimant: Claimant) -> Snapshot:
         self.scopes.append(scope)
+        deadlines.give_way()
         if self.federation:
             self.federation.discover([scope])
         locked = self.locked
@@ -90,6 +92,7 @@ class Admission:
         in_turn = not all(intent.state.airborne for intent in proposals)
 
         def attempt(may_lock_late: bool) -> list[Intent]:
+            deadlines.give_way()
             key = Key()
             if self._federation and not _off_nominal(proposals):
                 for intent in proposals:

@@ -13,7 +13,7 @@ from app.airspace.instants import to_datetime
 from app.airspace.intent import Intent, State
 from app.airspace.lifecycle import Life
 from app.planners.flight import Failure, Flight, NoPlan, Plan
-from app.services import limits
+from app.services import deadlines, limits
 from app.services.admission import Admission, AirspaceReader
 from app.services.admission.reserving import Blocked, with_overlaps
 from app.services.callers import Caller, Permission
@@ -120,6 +120,7 @@ class Filing:
         now_s = self._clock()
         under_way = previous is not None and previous.start_s <= now_s
         draft = Draft(intent_id or uuid4(), caller.operator, request, None, previous)
+        deadlines.give_way()
         if request.volumes:
             check_volumes(draft.volumes, self._grid, now_s, under_way)
             return self._flights.drafted(draft)
@@ -196,6 +197,7 @@ class Filing:
         return refusals.explain_flight(draft, outcome, self._route_search, reader, self._clock())
 
     def _explain_blocked(self, draft: Draft, conflicts: list[Conflict]) -> Refusal:
+        deadlines.give_way()
         if draft.flight:
             return self._explain(draft, NoPlan(Failure.NO_ROUTE, "It was taken just now."))
         return refusals.explain_volumes(draft, conflicts, self._admission.reader(), self._clock())

@@ -21,6 +21,7 @@ from app.services.errors import Unavailable
 T = TypeVar("T")
 _RESTART_PAUSE_S = 1.0
 _LOOK_UP_S = 1.0
+_NICENESS = 5
 _LONGEST_WARM_UP_S = 60
 _GRACE_FACTOR, _GRACE_S = 1.5, 3.0
 
@@ -69,6 +70,7 @@ class PlannerPool:
             return self._run(function, arguments, time_limit_s)
         finally:
             self._ordinary_places.release()
+            deadlines.give_way()
 
     def _run(self, function: Callable[..., T], arguments: Any, time_limit_s: float) -> T:
         deadlines.check()
@@ -184,6 +186,8 @@ def _serve(pipe: Connection, warm_up: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     when_parent_dies(lambda: os._exit(1))
+    # A long search must not take the processor from the server or the database.
+    os.nice(_NICENESS)
     warm_up()
     settle_memory()
     pipe.send(None)
