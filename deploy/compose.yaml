@@ -1,4 +1,4 @@
-# Hexlane and PostGIS on one host. docs/deployment.md says what goes into deploy/.env.
+# Hexlane and PostGIS on one host. docs/guides/deployment.md says what goes into deploy/.env.
 name: hexlane
 
 services:

@@ -34,10 +34,10 @@ def wander(rng, centre, reach_m=700):
     return Trajectory.of(rows)
 
 
-def corridor_sky(*reservations, **how):
+def corridor_snapshot(*reservations, **how):
     """A snapshot as it is read for a flight that holds a corridor."""
-    sky = snapshot(**how)
-    sky = replace(sky, scope=replace(sky.scope, corridors=True))
+    surroundings = snapshot(**how)
+    surroundings = replace(surroundings, scope=replace(surroundings.scope, corridors=True))
     for reservation in reservations:
-        sky = sky.beside(reservation)
-    return sky
+        surroundings = surroundings.beside(reservation)
+    return surroundings

@@ -137,17 +137,6 @@ class Corridors:
         away_m = scope.distances_m(scope.plane.project(lat[:, 0], lng[:, 0]))
         return timely[away_m <= scope.reach_m + size_m]
 
-    def first_meeting(self, other: "Corridors") -> tuple[int, int] | None:
-        """A volume of these and one of the other's that share a point, the earliest of these."""
-        if not len(self) or not len(other):
-            return None
-        plane = LocalPlane.around(self.rows[:, 4], self.rows[:, 5])
-        mine, theirs = self.crossings(other.outlines(plane), other.rows, plane)
-        timely = self.start_s[mine] <= other.end_s[theirs]
-        timely &= other.start_s[theirs] <= self.end_s[mine]
-        pairs = zip(mine[timely].tolist(), theirs[timely].tolist(), strict=True)
-        return min(pairs, key=lambda pair: self.start_s[pair[0]], default=None)
-
     def crossings(self, outlines: Shapes, bounds: Floats, plane: LocalPlane) -> tuple[Ints, Ints]:
         """Pairs of one of these and one of the shapes that share a point in space, at any time.
 

@@ -1,4 +1,4 @@
-"""The F3548 settings. docs/f3548.md describes each."""
+"""The F3548 settings. docs/reference/f3548.md describes each."""
 
 from importlib.metadata import version
 from typing import Annotated, Literal, Self

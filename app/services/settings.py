@@ -1,4 +1,4 @@
-"""Settings, read from HEXLANE_* environment variables. docs/settings.md describes each."""
+"""Settings, from HEXLANE_* environment variables. docs/reference/settings.md describes each."""
 
 from pathlib import Path
 from typing import Literal, Self

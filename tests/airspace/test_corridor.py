@@ -7,11 +7,13 @@ import shapely
 from app.airspace.corridor import MAX_VERTICES, Corridors, Pieces, TooBig, TooManyVertices
 from app.airspace.cover import Margins
 from app.airspace.geodesy import WGS84, LocalPlane
+from app.airspace.meeting import first_pair
+from app.airspace.prisms import Prisms
 from app.airspace.reservation import Reservation, check_holdable
 from app.airspace.tolerances import Tolerances
 from app.airspace.trajectory import Trajectory
 from tests.builders import AWKWARD_PLACES, GRID, MIDWAY, NOON_S, cylinder, moved, snapshot
-from tests.corridors import CORRIDOR, corridor_sky, straight, wander
+from tests.corridors import CORRIDOR, corridor_snapshot, straight, wander
 
 
 @pytest.mark.parametrize("place", AWKWARD_PLACES)
@@ -108,8 +110,9 @@ def test_corridors_need_only_the_separation_between_them(aside_m, clear):
     ends = MIDWAY, moved(MIDWAY, 90, 2_000)
     first = Reservation.along(straight(*ends), GRID, CORRIDOR)
     second = straight(*(moved(end, 0, aside_m) for end in ends))
-    assert corridor_sky(first).is_clear(second, CORRIDOR) is clear
-    assert (first.corridor.first_meeting(Pieces.of(second, CORRIDOR).corridor()) is None) is clear
+    assert corridor_snapshot(first).is_clear(second, CORRIDOR) is clear
+    both = first.corridor, Pieces.of(second, CORRIDOR).corridor()
+    assert (first_pair(*map(Prisms.of_corridors, both)) is None) is clear
     assert not snapshot(first.voxels).is_clear(second, CORRIDOR)
 
 
@@ -117,4 +120,4 @@ def test_corridors_need_only_the_separation_between_them(aside_m, clear):
 def test_a_corridor_may_pass_a_zone_by_its_own_tolerance(aside_m, clear):
     abeam = moved(MIDWAY, 0, aside_m)
     path = straight(moved(abeam, 270, 1_500), moved(abeam, 90, 1_500))
-    assert corridor_sky(volumes=[cylinder()]).is_clear(path, CORRIDOR) is clear
+    assert corridor_snapshot(volumes=[cylinder()]).is_clear(path, CORRIDOR) is clear

@@ -9,7 +9,7 @@ with each up to 20 s early or late. A flight that would land later than five min
 - Corridors alone fly the baseline's straight lines, but hold Hexlane's volumes. What those cost
   is their distance from the baseline, and what the planners earn is their distance from Hexlane.
 
-The plot is written to docs/capacity.png.
+The plot is written to docs/internals/capacity.png.
 """
 
 from collections import Counter
@@ -32,7 +32,7 @@ from tests.builders import GRID
 FLIGHTS_AN_HOUR = (1000, 2000, 3000, 4500, 6000)
 SPAN_S, SIDE_M, DELAY_S = 900, 8000, 300
 TOLERANCES = {"time_s": 20, "time_growth": 0}
-PLOT = Path(__file__).parents[2] / "docs" / "capacity.png"
+PLOT = Path(__file__).parents[2] / "docs" / "internals" / "capacity.png"
 
 
 def delay_s(flight, trajectory):

@@ -6,7 +6,7 @@ the floor, one new 5 km trip to Hexlane on the default planner, and one query fo
 with no wait allowed, which is refused with a suggestion.
 
 Each round also files a trip of a dense city on a later day: 3,000 an hour for 20 minutes, from
-the ground, over an 8 km square. Only the second half of those counts, when its sky is full.
+the ground, over an 8 km square. Only the second half of those counts, when its airspace is full.
 """
 
 import random

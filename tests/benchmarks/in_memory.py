@@ -4,6 +4,8 @@ from uuid import uuid4
 
 from app.airspace.conflicts import Claimant
 from app.airspace.corridor import Corridors
+from app.airspace.meeting import first_pair
+from app.airspace.prisms import Prisms
 from app.airspace.reservation import Reservation
 from app.airspace.snapshot import Snapshot
 from app.airspace.voxels import Voxels
@@ -45,5 +47,6 @@ class MemoryAirspace:
 
     def take(self, trajectory, margins):
         corridor = Reservation.along(trajectory, GRID, margins).corridor
-        assert not corridor.first_meeting(self._held[self._held.end_s >= corridor.start_s.min()])
+        live = self._held[self._held.end_s >= corridor.start_s.min()]
+        assert not first_pair(Prisms.of_corridors(corridor), Prisms.of_corridors(live))
         self._held = Corridors.join(self._held, corridor)

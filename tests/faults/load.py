@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 from itertools import count
 
 import httpx
-
 import numpy as np
 import shapely
+
 from app.airspace.geodesy import LocalPlane
 from app.formats.volume4d import Volume4D
 from app.services.upkeep import audit

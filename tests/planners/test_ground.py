@@ -17,13 +17,13 @@ from app.planners.replanning.progress import Progress, situation
 from app.planners.replanning.search_area import SearchArea
 from tests.builders import EAST, GRID, MIDWAY, NOON_S, WEST, cylinder, flight, moved
 from tests.builders import snapshot as cells_sky
-from tests.corridors import CORRIDOR, corridor_sky
+from tests.corridors import CORRIDOR, corridor_snapshot
 
 pytestmark = pytest.mark.slow
 
 PLANE = LocalPlane(MIDWAY.lat, MIDWAY.lng)
 PLANNERS = [PlannerName.CP_SAT, PlannerName.SSPP, PlannerName.ARRIVAL_TIME]
-HOLDS = [(CORRIDOR, corridor_sky), (Margins(20), cells_sky)]
+HOLDS = [(CORRIDOR, corridor_snapshot), (Margins(20), cells_sky)]
 
 
 def hill_m(xy):
@@ -52,7 +52,7 @@ def test_a_trip_goes_over_a_hill_if_its_range_allows_and_round_it_if_not(planner
     band = AltitudeRange(300, ceiling_m)
     trip = flight(altitudes=band, margins=CORRIDOR, ground=GROUND, planner=planner)
     trip = replace(trip, aircraft=replace(trip.aircraft, max_speed_mps=20))
-    plan = dispatch.plan(trip, corridor_sky(reach_m=2_000), 30)
+    plan = dispatch.plan(trip, corridor_snapshot(reach_m=2_000), 30)
     assert heights_m(plan).min() > 0
     assert 300 - 0.1 < plan.trajectory.alt_m.min() <= plan.trajectory.alt_m.max() < ceiling_m + 0.1
     assert bool(plan.trajectory.alt_m.max() > 470) is over
@@ -60,15 +60,15 @@ def test_a_trip_goes_over_a_hill_if_its_range_allows_and_round_it_if_not(planner
 
 def test_a_refusal_says_where_the_ground_is_in_the_way():
     trip = flight(margins=CORRIDOR, ground=GROUND)
-    refusal = dispatch.plan(trip, corridor_sky(reach_m=500), 30)
+    refusal = dispatch.plan(trip, corridor_snapshot(reach_m=500), 30)
     assert isinstance(refusal, NoPlan)
     assert "meets the ground at 47.37" in refusal.detail
 
 
-def replanned(trip, sky):
+def replanned(trip, surroundings):
     path = direct(trip, GRID)
     now = situation(trip, path, Progress.at_take_off(trip, NOON_S), None, NOON_S + 10, 5)
-    return replanner.in_the_air(now, sky, (), SearchArea(sky.scope, GRID), 30)
+    return replanner.in_the_air(now, surroundings, (), SearchArea(surroundings.scope, GRID), 30)
 
 
 @pytest.mark.parametrize(("margins", "sky_of"), HOLDS, ids=["corridor", "cells"])
@@ -89,7 +89,9 @@ def test_points_that_were_added_to_follow_the_ground_need_not_be_kept():
     trip = flight(
         *ends, altitudes=AltitudeRange(330, 500), margins=CORRIDOR, ground=GROUND, route=route
     )
-    sky = corridor_sky(volumes=[cylinder(moved(MIDWAY, 180, 600), 300)], around=ends, reach_m=2_000)
-    plan = replanned(trip, sky)
+    surroundings = corridor_snapshot(
+        volumes=[cylinder(moved(MIDWAY, 180, 600), 300)], around=ends, reach_m=2_000
+    )
+    plan = replanned(trip, surroundings)
     assert 30 < heights_m(plan).min() < heights_m(plan).max() < 125
-    assert sky.is_clear(plan.trajectory, CORRIDOR)
+    assert surroundings.is_clear(plan.trajectory, CORRIDOR)

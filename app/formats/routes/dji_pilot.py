@@ -1,28 +1,13 @@
 """The KML of DJI Pilot before WPML. It says `relativeToGround`, and means above the take-off."""
 
-from dataclasses import dataclass
-
 from app.airspace.altitudes import AltitudeReference
-from app.airspace.volumes import LatLng
+from app.formats.routes.dji import NOTHING, TIGHT_TURN_M, DjiWaypoint
 from app.formats.routes.lines import Fix
 from app.formats.routes.options import left_open
 from app.formats.routes.path import Height, Path, above_home
 from app.formats.text import Element, UnreadableFile, quoted, read_number
 
-_NOTHING = Element("", {}, 0)
 _MARKS = ("actionOnFinish", "useWaylineSpeed", "useWaylineAltitude", "droneHeight")
-_TIGHT_TURN_M = 10
-
-
-@dataclass(frozen=True)
-class _Stop:
-    """`speed_mps` is for the leg that leaves it."""
-
-    place: LatLng
-    height: Height
-    speed_mps: float | None
-    hover_s: float
-    line: int
 
 
 def is_pilot_mission(root: Element) -> bool:
@@ -34,7 +19,7 @@ def read_pilot_mission(root: Element, points: list[tuple[Element, Fix]], path: P
     if len(points) < 2:
         cause = "This is an area to map, with no stored path. Save it as a waypoint mission."
         raise UnreadableFile("no_stored_path", cause, root.line)
-    wayline = next((p for p in root.descendants("Placemark") if not p.first("Point")), _NOTHING)
+    wayline = next((p for p in root.descendants("Placemark") if not p.first("Point")), NOTHING)
     reference = _reference(root, path)
     stops = [_stop(holder, fix, wayline, reference, path) for holder, fix in points]
     first, usual_mps = stops[0], _number(wayline, "autoFlightSpeed")
@@ -57,7 +42,7 @@ def read_pilot_mission(root: Element, points: list[tuple[Element, Fix]], path: P
 
 
 def _setting(holder: Element, name: str) -> Element:
-    return next(holder.descendants(name), _NOTHING)
+    return next(holder.descendants(name), NOTHING)
 
 
 def _is_on(holder: Element, name: str) -> bool:
@@ -82,7 +67,7 @@ def _reference(root: Element, path: Path) -> AltitudeReference:
 
 def _stop(
     holder: Element, fix: Fix, wayline: Element, reference: AltitudeReference, path: Path
-) -> _Stop:
+) -> DjiWaypoint:
     usual_m = _number(wayline, "altitude") if _is_on(holder, "useWaylineAltitude") else None
     alt_m = next((m for m in (path.options.altitude_m, usual_m, fix.alt_m) if m is not None), None)
     if alt_m is None:
@@ -94,15 +79,15 @@ def _stop(
         if action.text.strip().lower() == "hovering"
     )
     kinds = _setting(holder, "pointType").text + _setting(wayline, "waypointType").text
-    if "curve" in kinds.lower() or (_number(holder, "cornerRadius") or 0) > _TIGHT_TURN_M:
+    if "curve" in kinds.lower() or (_number(holder, "cornerRadius") or 0) > TIGHT_TURN_M:
         path.warn("The wayline's turns are curved. The route joins its points in straight lines.")
     speed_mps = own_mps or _number(wayline, "autoFlightSpeed")
-    return _Stop(
+    return DjiWaypoint(
         (fix.lat, fix.lng), Height(alt_m, reference), speed_mps, hover_ms / 1000, holder.line
     )
 
 
-def _finish(action: Element, first: _Stop, path: Path) -> None:
+def _finish(action: Element, first: DjiWaypoint, path: Path) -> None:
     match action.text.strip().lower():
         case "gohome":
             path.fly_home()

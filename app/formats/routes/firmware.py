@@ -78,7 +78,7 @@ ROTORS = {
         return_altitude=Default("RTL_RETURN_ALT", 30),
         return_wait_s=0,
         acceleration=Default("MPC_ACC_HOR", 3),
-        # Fitted on flight logs: see docs/aircraft.md.
+        # Fitted on flight logs: see docs/guides/aircraft.md.
         mean_acceleration_mps2=1.9,
         mean_vertical_acceleration_mps2=1.9,
     ),

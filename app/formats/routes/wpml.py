@@ -1,12 +1,10 @@
 """DJI's WPML: `waylines.wpml` is what is flown, and `template.kml` what it was made from."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from app.airspace.altitudes import AltitudeReference
-from app.airspace.route import Action
 from app.airspace.volumes import LatLng
+from app.formats.routes.dji import NOTHING, TIGHT_TURN_M, DjiWaypoint
 from app.formats.routes.kml import fixes_of
 from app.formats.routes.options import left_open
 from app.formats.routes.path import Height, Path, above_home, checked_place
@@ -20,20 +18,6 @@ _HEIGHT_MODES = {
     "abovegroundlevel": AltitudeReference.AGL,
     "realtimefollowsurface": AltitudeReference.AGL,
 }
-_NOTHING = Element("", {}, 0)
-_TIGHT_TURN_M = 10
-
-
-@dataclass(frozen=True)
-class _Stop:
-    """`speed_mps` is for the leg that leaves it."""
-
-    place: LatLng
-    height: Height
-    speed_mps: float | None
-    hover_s: float
-    line: int
-    actions: list[Action]
 
 
 def is_wpml(root: Element) -> bool:
@@ -65,7 +49,7 @@ def read_wpml(root: Element, template: Element | None, path: Path) -> None:
 
 
 def _config(root: Element) -> Element:
-    return next(root.descendants("missionConfig"), _NOTHING)
+    return next(root.descendants("missionConfig"), NOTHING)
 
 
 def _optional(holder: Element, name: str) -> float | None:
@@ -91,7 +75,7 @@ def _chosen(root: Element, path: Path) -> list[Element]:
     return [folders[int(wanted) - 1]]
 
 
-def _stops(folder: Element, path: Path) -> list[_Stop]:
+def _stops(folder: Element, path: Path) -> list[DjiWaypoint]:
     placemarks = sorted(folder.all("Placemark"), key=lambda p: _optional(p, "index") or 0)
     if len(placemarks) > path.most_points:
         raise UnreadableFile("too_many_points", f"A wayline has over {path.most_points} points.")
@@ -99,7 +83,7 @@ def _stops(folder: Element, path: Path) -> list[_Stop]:
     usual_m, usual_mps = _optional(folder, "globalHeight"), _optional(folder, "autoFlightSpeed")
     stops, actions = [], actions_at(folder, placemarks, path)
     for position, placemark in enumerate(placemarks):
-        fixes = fixes_of(placemark.first("Point") or _NOTHING)
+        fixes = fixes_of(placemark.first("Point") or NOTHING)
         if len(fixes) != 1:
             cause = "This is an area to map, with no stored path. Send the KMZ with waylines.wpml."
             raise UnreadableFile("no_stored_path", cause, placemark.line)
@@ -123,12 +107,12 @@ def _stops(folder: Element, path: Path) -> list[_Stop]:
             )
         height, speed_mps = Height(alt_m, reference), own_mps or usual_mps
         stay = hovers_s[position], placemark.line, actions[position]
-        stops.append(_Stop(fixes[0][:2], height, speed_mps, *stay))
+        stops.append(DjiWaypoint(fixes[0][:2], height, speed_mps, *stay))
     return stops
 
 
 def _reference(folder: Element) -> AltitudeReference:
-    system = folder.first("waylineCoordinateSysParam") or _NOTHING
+    system = folder.first("waylineCoordinateSysParam") or NOTHING
     mode = folder.text_of("executeHeightMode") or system.text_of("heightMode")
     if mode.lower() not in _HEIGHT_MODES:
         cause = f"The wayline's height mode is {quoted(mode)}, which is not one of WPML's."
@@ -137,9 +121,9 @@ def _reference(folder: Element) -> AltitudeReference:
 
 
 def _curves(placemark: Element) -> bool:
-    turn = placemark.first("waypointTurnParam") or _NOTHING
+    turn = placemark.first("waypointTurnParam") or NOTHING
     bends = "withcontinuity" in turn.text_of("waypointTurnMode").lower()
-    early = (_optional(turn, "waypointTurnDampingDist") or 0) > _TIGHT_TURN_M
+    early = (_optional(turn, "waypointTurnDampingDist") or 0) > TIGHT_TURN_M
     return early or (bends and not _optional(placemark, "useStraightLine"))
 
 
@@ -163,7 +147,7 @@ def _hover_s(group: Element) -> float:
 
 def _reference_point(*configs: Element) -> tuple[LatLng | None, Height | None]:
     """Unlike KML's coordinates, it has the latitude first."""
-    element = next(filter(None, (config.first("takeOffRefPoint") for config in configs)), _NOTHING)
+    element = next(filter(None, (config.first("takeOffRefPoint") for config in configs)), NOTHING)
     written = [
         value for value in element.text.split(",") if value.strip().lower() not in ("", "nan")
     ]
@@ -176,7 +160,7 @@ def _reference_point(*configs: Element) -> tuple[LatLng | None, Height | None]:
     return checked_place(lat, lng, element.line), elevation
 
 
-def _take_off(config: Element, first: _Stop, path: Path) -> None:
+def _take_off(config: Element, first: DjiWaypoint, path: Path) -> None:
     path.start()
     safe = above_home(_optional(config, "takeOffSecurityHeight") or 0)
     level = path.higher(first.height, safe) if safe.alt_m else first.height
@@ -185,7 +169,7 @@ def _take_off(config: Element, first: _Stop, path: Path) -> None:
     path.fly_to(first.place, level)
 
 
-def _finish(config: Element, first: _Stop, path: Path) -> None:
+def _finish(config: Element, first: DjiWaypoint, path: Path) -> None:
     action = config.text_of("finishAction")
     match action.lower():
         case "gohome":

@@ -29,7 +29,7 @@ class BatchRequest(Strict):
 
 
 class BatchSettings(EnvironmentSettings):
-    """docs/batches.md describes each."""
+    """docs/guides/batches.md describes each."""
 
     batches_per_operator: int = Field(10, ge=1, le=1000)
     batch_search_limit_s: float = Field(10, gt=0, le=600)

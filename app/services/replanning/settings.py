@@ -1,4 +1,4 @@
-"""Settings for replanning. docs/replanning.md describes each."""
+"""Settings for replanning. docs/guides/replanning.md describes each."""
 
 from typing import Self
 

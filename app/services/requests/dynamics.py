@@ -13,7 +13,7 @@ from app.planners.motion.winged import with_arcs
 from app.services.errors import Invalid
 from app.services.requests import IntentRequest, RoutePoint, ViaPoint
 
-# Fitted on flight logs: see docs/aircraft.md.
+# Fitted on flight logs: see docs/guides/aircraft.md.
 _ROTORS = Dynamics(acceleration_mps2=4.4, vertical_acceleration_mps2=3.0)
 _WING = Dynamics(bank_deg=30, approach_deg=PX4_APPROACH.value)
 _USUAL_LANDING_HEIGHT_M, _USUAL_LANDING_MPS = 10.0, 0.5

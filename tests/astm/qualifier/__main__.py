@@ -1,6 +1,6 @@
 """Runs InterUSS's tests against this checkout, in a network that has only loopback.
 
-docs/compliance.md says what they need. Linux only.
+docs/reference/compliance.md says what they need. Linux only.
 """
 
 import argparse

@@ -11,7 +11,7 @@ from app.airspace.tolerances import Tolerances
 from app.airspace.volumes import Polygon, Volume
 from app.planners.delays import free_delays, is_clear
 from tests.builders import AWKWARD_PLACES, GRID, MIDWAY, NOON_S, cylinder, moved
-from tests.corridors import CORRIDOR, corridor_sky, straight, wander
+from tests.corridors import CORRIDOR, corridor_snapshot, straight, wander
 
 
 def some_margins(rng):
@@ -36,15 +36,18 @@ def test_it_frees_no_delay_that_the_rule_bars_and_bars_hardly_any_other(place):
     others = [Reservation.along(wander(rng, place), GRID, some_margins(rng)) for _ in range(8)]
     others.append(Reservation.along(wander(rng, place).shifted(600), GRID, Margins(10)))
     zones = [star(rng, place), cylinder(moved(place, 0, 500), 150, end_s=NOON_S + 50)]
-    sky = corridor_sky(*others, volumes=zones, around=[place])
+    surroundings = corridor_snapshot(*others, volumes=zones, around=[place])
     for _ in range(25):
         path, margins = wander(rng, place), some_margins(rng)
         compiled, exact = (
-            free_delays(path, margins, sky, 1_200),
-            sky.free_delays(path, margins, 1_200),
+            free_delays(path, margins, surroundings, 1_200),
+            surroundings.free_delays(path, margins, 1_200),
         )
         assert within(compiled, exact)
-        assert all(sky.is_clear(path.shifted(delay_s), margins) for delay_s in compiled.ravel()[:2])
+        assert all(
+            surroundings.is_clear(path.shifted(delay_s), margins)
+            for delay_s in compiled.ravel()[:2]
+        )
         compiled_s, exact_s = compiled_s + np.diff(compiled).sum(), exact_s + np.diff(exact).sum()
     assert 0.97 * exact_s < compiled_s < 0.9 * 25 * 1_200
 
@@ -57,17 +60,21 @@ def test_it_errs_on_the_safe_side_on_a_leg_of_200_km():
         at = path.position_at(time_s)
         across = straight(moved(at, 150, 300), moved(at, 330, 300), time_s + rng.uniform(0, 5_000))
         crossings.append(Reservation.along(across, GRID, CORRIDOR))
-    sky = corridor_sky(*crossings, around=(MIDWAY, end))
-    compiled = free_delays(path, CORRIDOR, sky, 6_000)
+    surroundings = corridor_snapshot(*crossings, around=(MIDWAY, end))
+    compiled = free_delays(path, CORRIDOR, surroundings, 6_000)
     assert len(compiled) > 1
-    assert within(compiled, sky.free_delays(path, CORRIDOR, 6_000))
+    assert within(compiled, surroundings.free_delays(path, CORRIDOR, 6_000))
 
 
 def test_airspace_that_was_not_read_is_never_clear():
-    sky = corridor_sky(around=[MIDWAY], reach_m=1_000)
+    surroundings = corridor_snapshot(around=[MIDWAY], reach_m=1_000)
     near = moved(MIDWAY, 90, 500)
-    assert is_clear(straight(MIDWAY, near), CORRIDOR, sky)
-    assert not is_clear(straight(MIDWAY, moved(MIDWAY, 90, 990)), CORRIDOR, sky)
-    assert not is_clear(straight(MIDWAY, replace(near, alt_m=895)), CORRIDOR, sky)
-    assert not is_clear(straight(MIDWAY, near, sky.scope.start_s + 10), CORRIDOR, sky)
-    assert not is_clear(straight(MIDWAY, near, sky.scope.end_s - 40), CORRIDOR, sky)
+    assert is_clear(straight(MIDWAY, near), CORRIDOR, surroundings)
+    assert not is_clear(straight(MIDWAY, moved(MIDWAY, 90, 990)), CORRIDOR, surroundings)
+    assert not is_clear(straight(MIDWAY, replace(near, alt_m=895)), CORRIDOR, surroundings)
+    assert not is_clear(
+        straight(MIDWAY, near, surroundings.scope.start_s + 10), CORRIDOR, surroundings
+    )
+    assert not is_clear(
+        straight(MIDWAY, near, surroundings.scope.end_s - 40), CORRIDOR, surroundings
+    )

@@ -14,7 +14,7 @@ from app.planners.replanning import planner
 from app.planners.replanning.progress import Progress, situation
 from app.planners.replanning.search_area import SearchArea
 from tests.builders import EAST, GRID, MIDWAY, NOON_S, WEST, cylinder, flight, moved
-from tests.corridors import CORRIDOR, corridor_sky, straight
+from tests.corridors import CORRIDOR, corridor_snapshot, straight
 
 pytestmark = pytest.mark.slow
 
@@ -31,10 +31,10 @@ def replanned(aircraft, zones, *others, after_s=60, upon_it=()):
     trip = flight(margins=CORRIDOR, aircraft=aircraft)
     progress = Progress.at_take_off(trip, NOON_S)
     now = situation(trip, direct(trip, GRID), progress, None, NOON_S + after_s, 5)
-    sky = corridor_sky(*others, volumes=zones, reach_m=2_500)
-    plan = planner.in_the_air(now, sky, upon_it, SearchArea(sky.scope, GRID), 30)
+    surroundings = corridor_snapshot(*others, volumes=zones, reach_m=2_500)
+    plan = planner.in_the_air(now, surroundings, upon_it, SearchArea(surroundings.scope, GRID), 30)
     assert isinstance(plan, Plan), plan
-    return plan, sky.blocked_times_s(plan.trajectory, CORRIDOR)
+    return plan, surroundings.blocked_times_s(plan.trajectory, CORRIDOR)
 
 
 @pytest.mark.parametrize("aircraft", [ROTORS, WING], ids=["rotors", "wing"])
