@@ -14,6 +14,7 @@ MODULES = [old for old in ALIASES if ":" not in old]
 NAMES = [old for old in ALIASES if ":" in old]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("old", MODULES)
 def test_an_old_module_is_the_new_one(old):
     module = import_module(old)
@@ -41,6 +42,7 @@ def test_an_unknown_name_is_still_an_error():
         from app.services.admission import Cloud  # noqa: F401
 
 
+@pytest.mark.slow
 def test_an_old_path_works_as_the_first_import_and_with_dash_m():
     program = "from app.store.questions import Question; print(Question.ask.__qualname__)"
     assert subprocess.check_output([sys.executable, "-c", program]) == b"ScalarRead.fetch\n"

@@ -162,6 +162,7 @@ def test_a_large_answer_is_cut_off_and_a_packed_one_is_not_unpacked():
         assert call(peer.url) == (200, packed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("head", ["HTTP/1.0 200 OK\r\nSlow: ", "HTTP/1.0 200 OK\r\n\r\n"])
 def test_a_trickle_runs_out_of_time_and_its_sender_is_left_alone(head):
     client = PeerClient(tokens(), TLS, frozenset({"127.0.0.1"}), 0.5)

@@ -201,6 +201,7 @@ def test_what_has_expired_is_removed(one, dss):
     assert dss.count("dss_entries") == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("service", ["dss", "uss"])
 def test_a_report_is_kept_and_given_an_id(request, authority, service):
     node, headers = request.getfixturevalue(service), authority.headers("x", ALL_SCOPES[0])

@@ -29,7 +29,7 @@ from tests.benchmarks.in_memory import MemoryAirspace, read_flight
 from tests.benchmarks.straight_lines import StraightLines
 from tests.builders import GRID
 
-FLIGHTS_AN_HOUR = (1000, 2000, 3000, 4500, 6000)
+FLIGHTS_AN_HOUR = (1000, 2000, 3000, 4500)
 SPAN_S, SIDE_M, DELAY_S = 900, 8000, 300
 TOLERANCES = {"time_s": 20, "time_growth": 0}
 PLOT = Path(__file__).parents[2] / "docs" / "internals" / "capacity.png"

@@ -90,6 +90,7 @@ def test_a_wrong_option_is_named_once(http, option, value, cause):
     assert (result.exit_code, result.stderr.count(cause)) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_busy_service_is_asked_again_after_its_pause_under_the_same_key():
     asked = []
 

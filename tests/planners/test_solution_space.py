@@ -48,10 +48,12 @@ def accepted_through_free_points(trip, surroundings):
     return len(free)
 
 
+@pytest.mark.slow
 def test_a_flight_is_accepted_through_any_point_shown_as_free():
     assert sum(accepted_through_free_points(*crowded(seed)) > 0 for seed in range(16)) >= 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trip",
     [

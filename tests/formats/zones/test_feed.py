@@ -299,6 +299,7 @@ def places(value):
     return [place for key in keys for place in [(value, key), *places(value[key])]]
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.data())
 def test_any_wrong_value_gives_zones_or_a_refusal(data):

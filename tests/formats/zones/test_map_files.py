@@ -146,6 +146,7 @@ def test_a_shapefile_that_lacks_a_part_warns_or_is_refused(shapefile):
     assert "in degrees" in refusal(zipped(zones_shp=projected["zones_shp"])).cause
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", [4326, 2056, 3857])
 def test_every_layer_of_a_geopackage_is_read(tmp_path, crs):
     path = write_layer(tmp_path / "zones.gpkg", crs, "first")

@@ -212,6 +212,7 @@ def over_a_ridge(height_m, **fields):
     return flight(*ends, altitudes=AltitudeRange(40, 120, terrain), **fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aircraft", [NIMBLE, WINGED])
 @pytest.mark.parametrize("height_m", [0, 30, 180])
 def test_a_range_above_the_ground_follows_the_terrain(aircraft, height_m):
@@ -233,6 +234,7 @@ def test_unknown_ground_is_not_flown_over():
     assert "unknown" in refused(request, Failure.NO_ROUTE)
 
 
+@pytest.mark.slow
 @given(
     place=st.sampled_from(AWKWARD_PLACES),
     length_m=st.sampled_from([0, 0.5, 40, 700, 9000, 40_000]),
@@ -254,6 +256,7 @@ def test_a_multirotor_alone_always_gets_a_plan(
         assert arrival_s - soonest.end_s == pytest.approx(spare_s, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", AWKWARD_PLACES)
 def test_dense_mixed_traffic_is_planned_safely(place):
     rng = random.Random(7)

@@ -68,6 +68,7 @@ def test_the_rerouting_point_is_the_cheapest_of_all_cells_that_are_free_and_in_r
     assert costs_wh[tuple(agreed.xy[1].round())] == pytest.approx(min(costs_wh.values()))
 
 
+@pytest.mark.slow
 def test_a_busy_hour_in_the_papers_sector_keeps_everyone_apart_and_out_of_the_closed_cells():
     traffic, rerouted = chen.Traffic(), 0
     closed = shapely.box(120e3, 120e3, 180e3, 180e3)

@@ -26,6 +26,7 @@ def star(count):
     return legs(*zip(rim, -rim, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_closest_approaches_of_arcs_agree_with_sampling_them(seed):
     flights = sector.traffic(150, seed)
@@ -61,12 +62,14 @@ def test_meetings_at_one_place_and_different_times_fall_in_different_clusters():
     assert sorted(sorted(set(events.flight[c])) for c in clusters) == [[0, 1, 2], [3, 4, 5]]
 
 
+@pytest.mark.slow
 def test_a_cluster_is_dealt_out_over_the_levels_and_stays_straight():
     found = cluster_and_disperse(star(4), anywhere(star(4), 4), PARAMS)
     assert sorted(found.levels) == [0, 1, 2, 3]
     assert not found.angles_rad.any()
 
 
+@pytest.mark.slow
 def test_flights_that_meet_head_on_with_one_level_bend_just_enough():
     pair = legs((0, 4000), (4000, 0))
     found = cluster_and_disperse(pair, anywhere(pair, 1), PARAMS)

@@ -80,6 +80,7 @@ def test_the_rules_keep_a_schedule_that_they_cannot_beat():
     assert cost(table, best_by_rule(table, given, 60)) == cost(table, given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_what_is_chosen_is_flyable_and_clear_of_the_airspace_and_of_each_other(seed):
     rng = random.Random(seed)

@@ -60,6 +60,7 @@ def walled(*volumes):
     return snapshot(volumes=volumes, reach_m=2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", AWKWARD_PLACES)
 @pytest.mark.parametrize("length_m", [0.5, 40, 500, 6000])
 def test_empty_airspace_gives_the_straight_line(place, length_m):
@@ -183,6 +184,7 @@ def test_a_battery_that_only_the_straightened_route_fits_is_enough():
     assert flown(flight(max_flight_time_s=needed_s + 1), obstacles).duration_s <= needed_s + 1
 
 
+@pytest.mark.slow
 def test_altitude_changes_are_traded_for_delay():
     low = [*wall(-1800, upper_m=325), *wall(1800, upper_m=325)]
     obstacles = walled(*low, *wall(lower_m=335, end_s=NOON_S + 600))
@@ -274,6 +276,7 @@ def test_the_same_request_gives_the_same_plan():
 GRIDS = [GRID, Grid(7), Grid(11), Grid(10, 10, 150, 25), Grid(8, 50, 20, 50)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("place", "grid"), list(zip(AWKWARD_PLACES[::-1], GRIDS, strict=True)))
 @pytest.mark.parametrize(("robust", "lock"), [(1, 1), (3, 2)])
 def test_crossing_traffic_all_flies_and_no_later_than_it_would_direct(place, grid, robust, lock):

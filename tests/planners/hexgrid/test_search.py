@@ -124,6 +124,7 @@ def test_the_sweep_finds_the_cost_of_the_best_route(seed):
         assert rank(lattice, model.visits(lattice, arcs)) == best
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.integers(0, 10**6),

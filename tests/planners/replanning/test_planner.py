@@ -131,6 +131,7 @@ def test_a_zone_ahead_is_never_entered():
     assert nearest_m(plan.trajectory, MIDWAY) > 900
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.floats(0, 360), st.floats(0, 0.9), st.floats(300, 1500), st.booleans())
 def test_the_way_out_is_short_and_never_leads_back_in(azimuth, off_centre, radius_m, hovers):

@@ -167,6 +167,7 @@ def test_it_hurries_round_a_zone_to_keep_its_time(limit):
     assert path.duration_s == pytest.approx(380, abs=1)
 
 
+@pytest.mark.slow
 def test_a_long_flight_passes_many_zones():
     far = moved(WEST, 60, 300_000)
     zones = [

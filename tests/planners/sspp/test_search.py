@@ -35,6 +35,7 @@ def test_each_rule_alone_can_rule_out_the_way_round(nodes, rules):
     assert find(rules, nodes) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", [*zou.VARIANTS, zou.DEFAULT])
 def test_every_variant_keeps_the_papers_rules_and_separation(variant):
     airspace, rerouted = zou.AirspaceReader(variant, obstacle=True), 0

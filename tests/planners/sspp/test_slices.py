@@ -37,6 +37,7 @@ def verdicts(seed):
         yield kept, snapshot.is_clear(level_part, flight.margins)
 
 
+@pytest.mark.slow
 def test_the_detector_keeps_only_clear_paths_and_nearly_all_of_those():
     kept, clear = np.transpose([verdict for seed in range(40) for verdict in verdicts(seed)])
     assert clear[kept].all()
@@ -44,6 +45,7 @@ def test_the_detector_keeps_only_clear_paths_and_nearly_all_of_those():
     assert kept[clear].mean() > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("traced_cells", [0, 3])
 def test_volumes_too_long_to_trace_get_a_margin_that_is_as_safe(monkeypatch, traced_cells):
     monkeypatch.setattr(obstacles, "_MOST_TRACED_EDGES", 0)

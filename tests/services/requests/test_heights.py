@@ -102,6 +102,7 @@ def test_each_route_point_has_its_own_reference(hills):
     assert [waypoint.alt_m for waypoint in flight.route] == pytest.approx(expected_m, abs=0.3)
 
 
+@pytest.mark.slow
 def test_only_a_leg_that_arrives_at_an_agl_point_follows_the_ground(hills):
     points = (WEST, 700, "AMSL"), (MIDWAY, 100, "AGL"), (EAST, 500, "AMSL")
     longitudes = np.array([waypoint.lng for waypoint in read(route(*points), hills).route])
@@ -109,6 +110,7 @@ def test_only_a_leg_that_arrives_at_an_agl_point_follows_the_ground(hills):
     assert (longitudes > MIDWAY.lng).sum() == 1
 
 
+@pytest.mark.slow
 def test_an_elevation_in_the_request_levels_the_range_but_does_not_hide_the_terrain(hills):
     flight = read(low_trip(ground_elevation_m=405), hills)
     assert flight.altitudes.terrain is None and flight.ground
@@ -116,6 +118,7 @@ def test_an_elevation_in_the_request_levels_the_range_but_does_not_hide_the_terr
         read(low_trip(ground_elevation_m=100), hills)
 
 
+@pytest.mark.slow
 def test_a_route_through_a_hill_is_refused_with_the_place(hills):
     with pytest.raises(Invalid, match=r"1[45]\d m under the ground at 47\.37\d+, 8\.522"):
         read(route((WEST, 450, "AMSL"), (MIDWAY, 450, "AMSL")), hills)
@@ -209,6 +212,7 @@ def test_a_point_or_a_leg_over_unknown_ground_is_refused_with_its_place(hills):
         read(route((beyond, 500, "AMSL"), (WEST, 50, "AGL")), hills)
 
 
+@pytest.mark.slow
 def test_a_bad_terrain_file_stops_the_start_with_one_line(tmp_path):
     (path := tmp_path / "ground.tif").write_text("heights")
     result = hexlane("serve", "--port", 0, terrain=path, database_url="postgresql:///unused")
