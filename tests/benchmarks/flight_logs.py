@@ -28,7 +28,7 @@ NAME = re.compile(r"Uav(?P<aircraft>\w)_P(?P<payload_g>\d+)\w*S(?P<speed_mps>\d+
 COLUMNS = ("time", "real_lat", "real_long", "gps_z", "aim_lat", "aim_long", "aim_z")
 COLUMNS += ("v_x", "v_y", "power")
 DEPARTURE = datetime(2030, 1, 1, tzinfo=UTC)
-GROUND_M, LIFT_OFF_M = 400, 0.5
+GROUND_M, CLIMBED_M = 400, 5
 MASSES_KG, ROTOR_AREAS_M2 = np.arange(1, 5, 0.05), (0.1, 0.15, 0.2, 0.3, 0.45)
 
 
@@ -47,6 +47,13 @@ class Outcome(NamedTuple):
         return energy_wh(self.trajectory, aircraft) / self.used_wh - 1
 
 
+def lift_off(log):
+    """When the motors last came up before the first climb. Height alone drifts on the ground."""
+    lifting = log["power"] > np.percentile(log["power"], 90) / 2
+    climbing = int(np.argmax(lifting & (log["gps_z"] > np.median(log["gps_z"][:20]) + CLIMBED_M)))
+    return int(np.flatnonzero(~lifting[:climbing])[-1])
+
+
 def fly_log(file, fields, settings):
     name, header = NAME.match(file.stem), file.read_text().partition("\n")[0].strip().split(",")
     values = np.loadtxt(file, delimiter=",", skiprows=1, usecols=list(map(header.index, COLUMNS)))
@@ -54,9 +61,7 @@ def fly_log(file, fields, settings):
     aims = np.column_stack([log["aim_lat"], log["aim_long"], log["aim_z"]])
     # A waypoint is reached when the autopilot aims at the next.
     changes = np.flatnonzero(np.diff(aims, axis=0).any(axis=1)) + 1
-    heights_m = log["gps_z"] - log["gps_z"][0]
-    climbing = int(np.argmax(heights_m > 5))
-    start = int(np.flatnonzero(heights_m[:climbing] < heights_m[:climbing].min() + LIFT_OFF_M)[-1])
+    heights_m, start = log["gps_z"], lift_off(log)
     changes = [start, *(c for c in changes if c > start and aims[c, 0])]
     reached, flown = [aims[c] for c in changes[:-1] if aims[c, 0]], slice(start, changes[-1])
     pad = log["real_lat"][start], log["real_long"][start]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.airspace.arrays import Floats, Ints
 from app.airspace.geodesy import Point, distance_m
 from app.airspace.trajectory import Trajectory
 from app.planners.flight import Aircraft, Flight
@@ -47,7 +48,7 @@ def flown(flight: Flight, trajectory: Trajectory) -> Trajectory:
 
 def flown_route(flight: Flight, trajectory: Trajectory) -> Trajectory:
     """For what `fly_route` made of an operator's waypoints, each leg of which has its own speed."""
-    speeds_mps = (trajectory.leg_lengths_m / np.diff(trajectory.time_s)).tolist()
+    speeds_mps = _own_speeds_mps(trajectory)
     return flown_as_commanded(trajectory, speeds_mps, flight.aircraft, _at_rest(flight, trajectory))
 
 
@@ -57,11 +58,30 @@ def flown_as_commanded(
     """Each leg with its own speed as its top speed. Holds keep their length."""
     if aircraft.dynamics == IDEAL:
         return trajectory
+    path, _, spans_s = _commanded(trajectory, speeds_mps, aircraft, from_rest)
+    return replace(path, time_s=path.start_s + np.append(0, np.cumsum(spans_s)))
+
+
+def times_flown_s(trajectory: Trajectory, aircraft: Aircraft) -> Floats:
+    """How long `flown_route` takes from rest to each later point of the trajectory given."""
+    _, own, spans_s = _commanded(trajectory, _own_speeds_mps(trajectory), aircraft, True)
+    return np.cumsum(np.bincount(own, spans_s), dtype=float)
+
+
+def _own_speeds_mps(trajectory: Trajectory) -> list[float]:
+    speeds_mps: list[float] = (trajectory.leg_lengths_m / np.diff(trajectory.time_s)).tolist()
+    return speeds_mps
+
+
+def _commanded(
+    trajectory: Trajectory, speeds_mps: Sequence[float], aircraft: Aircraft, from_rest: bool
+) -> tuple[Trajectory, Ints, list[float]]:
+    """The path, and for each of its legs the trajectory's own leg and the time that it takes."""
     path = _with_slow_landings(trajectory, aircraft.dynamics)
     # Only a leg straight down is ever split.
     own = np.searchsorted(trajectory.time_s, path.time_s[:-1], "right") - 1
-    spans_s = _spans_s(path, legs_of(path), [speeds_mps[leg] for leg in own], aircraft, from_rest)
-    return replace(path, time_s=path.start_s + np.append(0, np.cumsum(spans_s)))
+    speeds_mps = [speeds_mps[leg] for leg in own]
+    return path, own, _spans_s(path, legs_of(path), speeds_mps, aircraft, from_rest)
 
 
 def ground_speed_mps(aircraft: Aircraft, speed_mps: float, course: complex) -> float:
