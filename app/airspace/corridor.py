@@ -7,6 +7,7 @@ sweeps along the piece.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -34,8 +35,8 @@ OCTAGON_REACH = 1 / math.cos(math.pi / 8)
 _ROUND_END = OCTAGON_REACH * np.exp(1j * np.radians([-67.5, -22.5, 22.5, 67.5]))
 _SQUARE_END = np.array([1 - 1j, 1 + 1j])
 _COLUMNS = 4 + 2 * CORNERS
-# No degree of a great circle is longer.
-_DEGREE_M = 112_000.0
+# A half, and an allowance for the difference between two planes.
+_DIAGONAL_SHARE = 0.52
 
 Shapes = NDArray[np.object_]
 
@@ -128,14 +129,13 @@ class Corridors:
         """Without the volumes that are clearly of no concern to a flight inside the scope."""
         if not len(self):
             return self
-        timely = self[(self.end_s >= scope.start_s) & (self.start_s <= scope.end_s)]
-        lat, lng = timely.rows[:, 4::2], timely.rows[:, 5::2]
-        # A bound on how far a volume extends from its first corner, which spares projecting all.
-        east = np.abs((lng - lng[:, :1] + 180) % 360 - 180).max(axis=1)
-        east *= np.cos(np.radians(np.abs(lat).min(axis=1)))
-        size_m = _DEGREE_M * np.hypot(np.abs(lat - lat[:, :1]).max(axis=1), east)
-        away_m = scope.distances_m(scope.plane.project(lat[:, 0], lng[:, 0]))
-        return timely[away_m <= scope.reach_m + size_m]
+        # Corners 1 and 5 are a ring's longest diagonal, which spares projecting the other six.
+        ends = scope.plane.project(self.rows[:, 6::8], self.rows[:, 7::8])
+        middles, steps = (ends[:, 0] + ends[:, 1]) / 2, ends[:, 1] - ends[:, 0]
+        radius_m = _DIAGONAL_SHARE * np.hypot(steps[:, 0], steps[:, 1])
+        from_s, until_s = scope.times_s(middles, radius_m)
+        near = scope.distances_m(middles) <= scope.reach_m + radius_m
+        return self[near & (self.end_s >= from_s) & (self.start_s <= until_s)]
 
     def crossings(self, outlines: Shapes, bounds: Floats, plane: LocalPlane) -> tuple[Ints, Ints]:
         """Pairs of one of these and one of the shapes that share a point in space, at any time.
@@ -149,7 +149,7 @@ class Corridors:
         return mine[level], theirs[level]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Pieces:
     """A trajectory, cut as finely as F3548's limit on vertices allows.
 
@@ -200,13 +200,17 @@ class Pieces:
         corners = corners.take(np.arange(CORNERS), axis=1, mode="clip")
         lat, lng = plane.unproject(np.stack([corners.real, corners.imag], axis=-1))
         rows = np.empty((len(self.legs), _COLUMNS))
-        rows[:, :4], rows[:, 4::2], rows[:, 5::2] = self._bounds(), lat.round(8), lng.round(8)
+        rows[:, :4], rows[:, 4::2], rows[:, 5::2] = self.bounds, lat.round(8), lng.round(8)
         return Corridors(rows)
 
     def cover(self, grid: Grid) -> Voxels:
         """Voxels that contain every point of every volume."""
-        reach_m = self._radius_m * (math.sqrt(2) if self.are_square else OCTAGON_REACH)
-        return cover_of_pieces(self.trajectory, self.marks_s, self._bounds(), reach_m, grid)
+        return cover_of_pieces(self.trajectory, self.marks_s, self.bounds, self.reach_m, grid)
+
+    @property
+    def reach_m(self) -> float:
+        """How far a volume's corners are from its piece."""
+        return self._radius_m * (math.sqrt(2) if self.are_square else OCTAGON_REACH)
 
     @property
     def _radius_m(self) -> float:
@@ -214,7 +218,8 @@ class Pieces:
         # The millimetres are for the rounding of the corners.
         return self.margins.tolerances.horizontal_m * SCALE_ALLOWANCE + 0.002
 
-    def _bounds(self) -> Floats:
+    @cached_property
+    def bounds(self) -> Floats:
         """Each volume's altitudes and times, rounded outwards to millimetres and milliseconds."""
         path, tolerances, marks_s = self.trajectory, self.margins.tolerances, self.marks_s
         assert tolerances

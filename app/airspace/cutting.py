@@ -69,3 +69,8 @@ def cut_leg(
     for piece in range(count // 2 + 1 if climbs and climb_m < 0 else 0):
         shares[piece], shares[count - piece] = 1.0 - shares[count - piece], 1.0 - shares[piece]
     return count
+
+
+def longest_piece_s(span_s: float, time_s: float) -> float:
+    """No piece of a leg that moves and lasts this long is longer, at the usual coarseness."""
+    return max((1.6 + _OFF_ROUND) * max(time_s, 10.0), span_s / _MOST_IN_THE_MIDDLE)

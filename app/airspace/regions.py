@@ -99,16 +99,22 @@ def regions_along(scope: Scope, resolution: int, most: float = math.inf) -> set[
     return found
 
 
-def cell_masks(scope: Scope, regions: Sequence[int], reach_m: float) -> Ints:
-    """For each smallest region, a bit for each of its cells with a centre this near the path.
+def cell_masks(scope: Scope, regions: Sequence[int], reach_m: float) -> tuple[Ints, Floats, Floats]:
+    """For each smallest region, its cells with a centre this near the path, and when they matter.
 
-    A cell's bit is the number that the last two digits of its index make.
+    The cells are a mask, in which a cell's bit is the number that its last two digits make.
     """
     bits, vectors = map(np.concatenate, zip(*map(_cells_of, regions), strict=True))
-    near = scope.distances_m(scope.plane.project_vectors(vectors)) <= reach_m
+    xy = scope.plane.project_vectors(vectors)
+    from_s, until_s = scope.times_s(xy, reach_m - scope.reach_m)
+    near = (scope.distances_m(xy) <= reach_m) & (from_s <= until_s)
     # Each region's first cell is its middle one, whose digits are zero.
-    masks: Ints = np.add.reduceat(bits * near, np.flatnonzero(bits == 1))
-    return masks
+    firsts = np.flatnonzero(bits == 1)
+    return (
+        np.add.reduceat(bits * near, firsts),
+        np.minimum.reduceat(np.where(near, from_s, np.inf), firsts),
+        np.maximum.reduceat(np.where(near, until_s, -np.inf), firsts),
+    )
 
 
 @lru_cache(2_000)

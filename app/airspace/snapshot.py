@@ -1,5 +1,6 @@
 """What is taken in one part of the airspace. Whatever lies outside that part counts as taken."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,6 +27,10 @@ class Scope:
 
     With `corridors`, it is read for a flight that holds a corridor: others that hold corridors
     are then given as their volumes, and not as their voxels.
+
+    With `top_speed_mps`, it is read for a flight from the path's first point to its last, whose
+    volumes reach at most `spread_m` from an aircraft no faster than that. What such a flight cannot
+    meet in time is left out.
     """
 
     path: tuple[Point, ...]
@@ -34,6 +39,8 @@ class Scope:
     start_s: float
     end_s: float
     corridors: bool = False
+    top_speed_mps: float = math.inf
+    spread_m: float = 0.0
 
     @cached_property
     def plane(self) -> LocalPlane:
@@ -58,6 +65,13 @@ class Scope:
         share = np.minimum(np.maximum(offsets @ leg / max(leg @ leg, 1e-18), 0), 1)
         apart_m: Floats = np.hypot(*(offsets - share[:, None] * leg).T)
         return apart_m
+
+    def times_s(self, xy: Floats, radius_m: Floats | float) -> tuple[Floats, Floats]:
+        """From when and until when anything within a radius of each of these points matters."""
+        steps = xy - self.path_xy[[0, -1], None]
+        apart_m = np.hypot(steps[..., 0], steps[..., 1]) - (radius_m + self.spread_m)
+        out_s, back_s = np.maximum(apart_m, 0) / self.top_speed_mps
+        return self.start_s + out_s, self.end_s - back_s
 
     def outer_reach_m(self, grid: Grid) -> float:
         """How far from the path the scope's cells extend."""

@@ -5,12 +5,11 @@ import time
 from dataclasses import replace
 
 from app.airspace.snapshot import Snapshot
-from app.airspace.trajectory import Trajectory
 from app.planners import arrival, hexgrid, sspp
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
 from app.planners.motion.cruise import soonest_allowed, soonest_clear
 from app.planners.motion.direct import as_filed, direct
-from app.planners.motion.flyable import altitude_faults, breach, ground_strike
+from app.planners.motion.flyable import breach, ground_strike, keeps_above
 from app.planners.motion.infeasible import impossibility, unflyable
 from app.planners.motion.terrain import over_the_ground
 from app.planners.replanning import dstar
@@ -51,13 +50,9 @@ def plan(
         return _plan_trip(flight, snapshot, time_limit_s, fallback)
     deadline_s = time.monotonic() + time_limit_s
     # Most flights are well above the ground on their own way, and a level range plans best.
-    if _keeps_above(raised, direct(flight, snapshot.grid)):
+    if keeps_above(raised, direct(flight, snapshot.grid)):
         level = _plan_trip(flight, snapshot, time_limit_s / 2, fallback)
-        if (
-            level.conclusive
-            if isinstance(level, NoPlan)
-            else _keeps_above(raised, level.trajectory)
-        ):
+        if level.conclusive if isinstance(level, NoPlan) else keeps_above(raised, level.trajectory):
             return level
     outcome = _plan_trip(raised, snapshot, deadline_s - time.monotonic(), fallback)
     if isinstance(outcome, NoPlan) and (
@@ -66,10 +61,6 @@ def plan(
         where = f"Flown direct, it meets the ground at {place.lat:.5f}, {place.lng:.5f}."
         return replace(outcome, detail=f"{outcome.detail} {where}")
     return outcome
-
-
-def _keeps_above(raised: Flight, trajectory: Trajectory) -> bool:
-    return not any(altitude_faults(raised, trajectory)) and not ground_strike(raised, trajectory)
 
 
 def _plan_trip(
@@ -83,17 +74,6 @@ def _plan_trip(
     if not fallback and isinstance(outcome, NoPlan) and outcome.failure is Failure.UNFLYABLE:
         return replace(outcome, failure=Failure.NO_ROUTE)
     return outcome
-
-
-def plan_unhindered(flight: Flight, snapshot: Snapshot) -> Plan | None:
-    """For a corridor's trip: the straight line on time, if nothing is in its way at some level."""
-    try:
-        free = None if impossibility(flight) else hexgrid.plan_unhindered(flight, snapshot)
-    except Exception:
-        logger.exception("The look for a free straight line failed")
-        return None
-    raised = free and over_the_ground(flight, flight.margins.vertical_m(snapshot.grid))
-    return None if free and raised and not _keeps_above(raised, free.trajectory) else free
 
 
 def warm_up() -> None:

@@ -6,8 +6,10 @@ from itertools import combinations
 import numpy as np
 import shapely
 
+from app.airspace.cutting import longest_piece_s
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.snapshot import Scope, Snapshot
+from app.planners import unhindered
 from app.planners.flight import Flight, PlannerName
 from app.planners.motion.direct import direct, given_points
 
@@ -23,6 +25,7 @@ _ROUND_ZONES_M = 5_000
 _WIDEST_M = 30_000
 _WIDEST_CELLS = 100
 _SPARE_M = 0.1
+_SPEED_ALLOWANCE, _MOST_GROWTH = 1.01, 0.5
 _ON_THE_LATTICE = PlannerName.AUTO, PlannerName.CP_SAT
 
 
@@ -57,9 +60,11 @@ def straight_scope(flight: Flight, grid: Grid) -> Scope | None:
     chosen = flight.route or flight.via or flight.through or flight.required_arrival_s
     if chosen or not flight.margins.tolerances or flight.planner not in _ON_THE_LATTICE:
         return None
+    if not unhindered.suits(flight, grid):
+        return None
     duration_s = 1.01 * direct(flight, grid).duration_s
     end_s = flight.departure_s + duration_s + flight.margins.time_after_s(duration_s) + 2
-    return replace(direct_scope(flight, grid), end_s=end_s)
+    return _on_the_way(flight, replace(direct_scope(flight, grid), end_s=end_s))
 
 
 def direct_scope(flight: Flight, grid: Grid) -> Scope:
@@ -96,14 +101,29 @@ def first_look(flight: Flight, grid: Grid) -> tuple[Flight, Scope]:
     ):
         flight = _waiting_at_most(flight, _FIRST_WAIT_S)
         return flight, near_scope(flight, grid)
-    unhindered = direct(flight, grid)
-    late_s = _FIRST_LATENESS_S + _LATTICE_DETOUR * unhindered.duration_s
+    on_time = direct(flight, grid)
+    late_s = _FIRST_LATENESS_S + _LATTICE_DETOUR * on_time.duration_s
     scope = near_scope(flight, grid)
     spare_m = (_NEAR_CELLS - _THINNEST_CELLS) * grid.spacing_m(flight.origin)
-    hold_s = flight.margins.time_after_s(unhindered.duration_s + late_s)
-    end_s = min(unhindered.end_s + late_s + hold_s, scope.end_s)
+    hold_s = flight.margins.time_after_s(on_time.duration_s + late_s)
+    end_s = min(on_time.end_s + late_s + hold_s, scope.end_s)
     narrow = replace(scope, reach_m=scope.reach_m - spare_m, end_s=end_s)
-    return _waiting_at_most(flight, late_s), narrow
+    return _waiting_at_most(flight, late_s), _on_the_way(flight, narrow)
+
+
+def _on_the_way(flight: Flight, scope: Scope) -> Scope:
+    """For a corridor's trip: each place only at the times when the flight can be there."""
+    tolerances, aircraft = flight.margins.tolerances, flight.aircraft
+    if tolerances is None or tolerances.time_growth > _MOST_GROWTH:
+        return scope
+    speed_mps = _SPEED_ALLOWANCE * (aircraft.max_speed_mps + abs(aircraft.dynamics.wind_mps))
+    spread_m = speed_mps * longest_piece_s(scope.end_s - scope.start_s, tolerances.time_s)
+    return replace(
+        scope,
+        # An aircraft that may be ever earlier is like a faster one.
+        top_speed_mps=speed_mps / (1 - tolerances.time_growth),
+        spread_m=spread_m + 1.5 * tolerances.horizontal_m,
+    )
 
 
 def _waiting_at_most(flight: Flight, wait_s: float) -> Flight:

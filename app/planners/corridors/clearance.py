@@ -44,6 +44,8 @@ UNKNOWN = len(Kind)
 _CELL = int(Kind.CELL)
 _CELL_REACH = OCTAGON_REACH * SCALE_ALLOWANCE
 _MOST_BARS = 256
+_Box = tuple[float, float, float, float]
+_Line = tuple[float, float, float, float, float, float]
 
 cut_leg = compiled(cutting.cut_leg)
 
@@ -211,9 +213,9 @@ def add_bars(
     )
     line = x, y, ux, uy, length_m, reach_m
     shares, pieces = np.empty(MOST_PIECES + 1), 0
-    for block in range(len(blocks)):
-        if not _may_meet(blocks, block, box, line):
-            continue
+    block_count = (len(table) + BLOCK - 1) // BLOCK
+    block = _next_block(blocks, block_count, 0, box, line)
+    while block < block_count:
         for row in range(BLOCK * block, min(BLOCK * block + BLOCK, len(table))):
             if not _may_meet(table, row, box, line):
                 continue
@@ -235,6 +237,7 @@ def add_bars(
                 count = _add(bars, count, from_s, until_s, table[row, KIND])
                 if count == len(bars) or _spans(bars, count - 1, least_s, most_s):
                     return count
+        block = _next_block(blocks, block_count, block + 1, box, line)
     return count
 
 
@@ -285,12 +288,20 @@ def _pieces_met(
 
 
 @compiled
-def _may_meet(
-    table: Floats,
-    row: int,
-    box: tuple[float, float, float, float],
-    line: tuple[float, float, float, float, float, float],
-) -> bool:
+def _next_block(blocks: Floats, count: int, block: int, box: _Box, line: _Line) -> int:
+    """The first from this one on that the leg may meet. `count` or more if there is none."""
+    while block < count:
+        if block % BLOCK == 0 and not _may_meet(blocks, count + block // BLOCK, box, line):
+            block += BLOCK
+        elif _may_meet(blocks, block, box, line):
+            break
+        else:
+            block += 1
+    return block
+
+
+@compiled
+def _may_meet(table: Floats, row: int, box: _Box, line: _Line) -> bool:
     """A quick look at the bounds of a solid, or of a block of them."""
     lower_m, upper_m, start_s, end_s = box
     if table[row, LOWER] > upper_m or table[row, UPPER] < lower_m:

@@ -15,8 +15,11 @@ from app.airspace.snapshot import Snapshot
 
 # The columns of a table of solids. A block's row has the first eight, for all its solids.
 LOWER, UPPER, START, END, WEST, EAST, SOUTH, NORTH, KIND = range(9)
-# Neighbouring rows are near in space and time, so one look rules out this many at once.
+# Neighbouring rows are near each other, so one look rules out this many at once. The blocks are
+# followed by a row for each group of this many blocks.
 BLOCK = 8
+# More corridors' volumes than this are sorted by square of this size, and then by height.
+_FEW_VOLUMES, _SQUARE_M = 200, 600
 
 
 class Kind(IntEnum):
@@ -36,8 +39,7 @@ class Solids(NamedTuple):
     def of(cls, snapshot: Snapshot) -> "Solids":
         """Made once for each snapshot."""
         if snapshot not in _MADE:
-            corridors = snapshot.corridors
-            parts = [(corridors.rows[:, :4], corridors.rings(snapshot.plane), Kind.CORRIDOR)]
+            parts = [(*_corridors(snapshot), Kind.CORRIDOR)]
             if len(snapshot.voxels):
                 parts.append((*_cells(snapshot), Kind.CELL))
             if snapshot.volumes:
@@ -60,11 +62,8 @@ class Solids(NamedTuple):
         by_corner = np.ascontiguousarray(rings.transpose(1, 0, 2))
         table[:, WEST:KIND:2], table[:, EAST:KIND:2] = by_corner.min(axis=0), by_corner.max(axis=0)
         table[:, KIND] = np.repeat([kind for *_, kind in parts], [len(part[0]) for part in parts])
-        firsts = np.arange(0, len(table), BLOCK)
-        blocks = np.empty((len(firsts), KIND))
-        blocks[:, 0::2] = np.minimum.reduceat(table[:, 0:KIND:2], firsts)
-        blocks[:, 1::2] = np.maximum.reduceat(table[:, 1:KIND:2], firsts)
-        return cls(table, rings, blocks)
+        blocks = _blocks(table)
+        return cls(table, rings, np.concatenate([blocks, _blocks(blocks)]))
 
 
 _MADE: WeakKeyDictionary[Snapshot, Solids] = WeakKeyDictionary()
@@ -76,6 +75,23 @@ def triangles_of(shapes: Shapes) -> tuple[Ints, Floats]:
     triangles, shape = shapely.get_parts(meshes, return_index=True)
     corners = shapely.get_coordinates(shapely.orient_polygons(triangles)).reshape(-1, 4, 2)
     return shape, corners[:, :3]
+
+
+def _blocks(table: Floats) -> Floats:
+    firsts = np.arange(0, len(table), BLOCK)
+    blocks = np.empty((len(firsts), KIND))
+    blocks[:, 0::2] = np.minimum.reduceat(table[:, 0:KIND:2], firsts)
+    blocks[:, 1::2] = np.maximum.reduceat(table[:, 1:KIND:2], firsts)
+    return blocks
+
+
+def _corridors(snapshot: Snapshot) -> tuple[Floats, Floats]:
+    bounds, rings = snapshot.corridors.rows[:, :4], snapshot.corridors.rings(snapshot.plane)
+    if len(rings) <= _FEW_VOLUMES:
+        return bounds, rings
+    squares = (rings[:, 1] + rings[:, 5]) // (2 * _SQUARE_M)
+    order = np.lexsort((bounds[:, LOWER], squares[:, 0], squares[:, 1]))
+    return bounds[order], rings[order]
 
 
 def _cells(snapshot: Snapshot) -> tuple[Floats, Floats]:

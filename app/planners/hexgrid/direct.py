@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from app.airspace.geodesy import Point, distance_m
+from app.airspace.geodesy import Point
 from app.airspace.grid import Grid
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
@@ -11,7 +11,14 @@ from app.airspace.trajectory import Trajectory
 from app.airspace.voxels import Voxels
 from app.planners.delays import first_free_delay_s
 from app.planners.flight import Flight
-from app.planners.motion.cruise import Cruise, levels_m, path_length_m, spread
+from app.planners.motion.cruise import (
+    Cruise,
+    ends_in_range_m,
+    is_short_hop,
+    levels_m,
+    path_length_m,
+    spread,
+)
 from app.planners.motion.flown import flown
 from app.planners.motion.profile import column_top_m, fly_level, fly_route
 
@@ -22,7 +29,7 @@ def plain_flights(flight: Flight, grid: Grid, turns: Sequence[Point] = ()) -> It
     """Straight between the points, leaving on time: first the way that empty airspace calls for."""
     length_m, levels = path_length_m(flight, turns), levels_m(flight, grid)
     if is_short_hop(flight, grid):
-        yield flown(flight, fly_level(flight, turns, max(_ends_in_range_m(flight))))
+        yield flown(flight, fly_level(flight, turns, max(ends_in_range_m(flight))))
     if flight.altitudes.terrain is None and (most := flight.tuning.max_layers_per_cell):
         levels = [m for m in levels if abs(grid.layer_at(m) - grid.layer_at(levels[0])) < most]
     for level_m in spread(
@@ -31,20 +38,6 @@ def plain_flights(flight: Flight, grid: Grid, turns: Sequence[Point] = ()) -> It
         trajectory = Cruise.of(flight, level_m, length_m).fly(flight, turns)
         if trajectory is not None:
             yield trajectory
-
-
-def is_short_hop(flight: Flight, grid: Grid) -> bool:
-    """Whether reaching a layer's middle and coming back would take longer than the flight."""
-    if flight.altitudes.terrain is not None:
-        return False
-    ends_m, level_m = _ends_in_range_m(flight), levels_m(flight, grid)[0]
-    climbing_s = sum(abs(level_m - end_m) for end_m in ends_m) / flight.aircraft.climb_rate_mps
-    flying_s = distance_m(flight.origin, flight.destination) / flight.aircraft.cruise_speed_mps
-    return climbing_s > flying_s and not min(ends_m) <= level_m <= max(ends_m)
-
-
-def _ends_in_range_m(flight: Flight) -> list[float]:
-    return [max(end.alt_m, flight.altitudes.min_m) for end in (flight.origin, flight.destination)]
 
 
 def origin_is_taken(flight: Flight, snapshot: Snapshot) -> bool:

@@ -20,19 +20,25 @@ from app.airspace.voxels import Voxels
 from app.planners.corridors import lines
 from app.planners.flight import Aircraft, Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.hexgrid.canvas import Canvas
-from app.planners.hexgrid.direct import column_wait_s, is_short_hop, origin_is_taken, plain_flights
+from app.planners.hexgrid.direct import column_wait_s, origin_is_taken, plain_flights
 from app.planners.hexgrid.gates import hovers
 from app.planners.hexgrid.guide import grazing_paths, guides
 from app.planners.hexgrid.model import SolverFailed
 from app.planners.hexgrid.routes import TIE_S, screens_direct_lines, search_canvas
-from app.planners.motion.cruise import latest_arrival_s, soonest_allowed, soonest_clear
+from app.planners.motion.cruise import (
+    is_short_hop,
+    latest_arrival_s,
+    soonest_allowed,
+    soonest_clear,
+)
 from app.planners.motion.flyable import breach
 from app.planners.motion.infeasible import impossibility, unflyable
+from app.planners.unhindered import STRAIGHT
 
 THICKNESSES = (2, 4, 8, 16)
 _MOST_CELLS = 40_000
 # What found a corridor's plan.
-STRAIGHT, SLOWER, ONE_TURN = "straight line", "slower straight line", "one turn"
+SLOWER, ONE_TURN = "slower straight line", "one turn"
 ROUND_ZONES, LATTICE = "shortest way round zones", "lattice"
 
 
@@ -44,11 +50,6 @@ def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float) -> Plan | NoPl
         return _Search(flight, snapshot, time_limit_s).run()
     except SolverFailed as error:
         return NoPlan(Failure.SOLVER_FAILED, f"CP-SAT could not solve the model: {error}.")
-
-
-def plan_unhindered(flight: Flight, snapshot: Snapshot) -> Plan | None:
-    """For a corridor: a straight line on time, if one is free at some level. It needs no solve."""
-    return _Search(flight, snapshot, math.inf).unhindered()
 
 
 def warm_up() -> None:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from app.airspace.geodesy import Point, leg_lengths_m
+from app.airspace.geodesy import Point, distance_m, leg_lengths_m
 from app.airspace.grid import Grid
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
@@ -96,6 +96,20 @@ def levels_m(flight: Flight, grid: Grid) -> list[float]:
     highest = math.floor((altitudes.max_m - half_m - first_m) / pitch_m)
     others_m = (first_m + step * pitch_m for step in range(lowest, highest + 1) if step)
     return [first_m, *sorted(others_m, key=climbing_m)]
+
+
+def is_short_hop(flight: Flight, grid: Grid) -> bool:
+    """Whether reaching a layer's middle and coming back would take longer than the flight."""
+    if flight.altitudes.terrain is not None:
+        return False
+    ends_m, level_m = ends_in_range_m(flight), levels_m(flight, grid)[0]
+    climbing_s = sum(abs(level_m - end_m) for end_m in ends_m) / flight.aircraft.climb_rate_mps
+    flying_s = distance_m(flight.origin, flight.destination) / flight.aircraft.cruise_speed_mps
+    return climbing_s > flying_s and not min(ends_m) <= level_m <= max(ends_m)
+
+
+def ends_in_range_m(flight: Flight) -> list[float]:
+    return [max(end.alt_m, flight.altitudes.min_m) for end in (flight.origin, flight.destination)]
 
 
 def level_pitch_m(flight: Flight, grid: Grid) -> float:

@@ -80,6 +80,11 @@ def ground_strike(flight: Flight, trajectory: Trajectory) -> Point | None:
     return path.point(int(struck.argmax())) if struck.any() else None
 
 
+def keeps_above(raised: Flight, trajectory: Trajectory) -> bool:
+    """For a flight whose range `over_the_ground` has lifted."""
+    return not any(altitude_faults(raised, trajectory)) and not ground_strike(raised, trajectory)
+
+
 def way_is_known(flight: Flight, terrain: Terrain) -> bool:
     """Whether the terrain has heights all along the straight way between the flight's points."""
     given = [flight.origin, *(stop.point for stop in flight.via), flight.destination]

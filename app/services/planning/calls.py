@@ -24,12 +24,6 @@ def plan(flight: Flight, snapshot: Snapshot, time_limit_s: float, fallback: bool
     return dispatch.plan(flight, snapshot, time_limit_s, fallback=fallback)
 
 
-def plan_unhindered(flight: Flight, snapshot: Snapshot) -> Plan | None:
-    from app.planners import dispatch
-
-    return dispatch.plan_unhindered(flight, snapshot)
-
-
 def solution_space(flight: Flight, snapshot: Snapshot) -> GeoJson:
     from app.planners import solution_space
 

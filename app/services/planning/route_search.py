@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from app.airspace.conflicts import Claimant
 from app.airspace.snapshot import Snapshot
+from app.planners import unhindered
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.motion.direct import direct
 from app.planners.scopes import first_look, straight_scope, wide_scope
@@ -40,12 +41,9 @@ class RouteSearch:
 
     def _search(self, flight: Flight, claimant: Claimant, reader: AirspaceReader) -> Plan | NoPlan:
         deadline = time.monotonic() + self._time_limit_s
-        if line := straight_scope(flight, reader.grid):
-            arguments = flight, reader.snapshot(line, claimant)
-            if free := self._pool.run(
-                calls.plan_unhindered, *arguments, time_limit_s=self._time_limit_s
-            ):
-                return free
+        line = straight_scope(flight, reader.grid)
+        if line and (free := unhindered.plan(flight, reader.snapshot(line, claimant))):
+            return free
         soon, scope = first_look(flight, reader.grid)
         near = reader.snapshot(scope, claimant)
         limit_s = self._time_limit_s * _NEAR_TIME_SHARE
@@ -71,6 +69,6 @@ class RouteSearch:
 
 
 def _is_prompt(plan: Plan, flight: Flight, reader: AirspaceReader) -> bool:
-    unhindered = direct(flight, reader.grid)
-    due_s = flight.required_arrival_s or unhindered.end_s
-    return plan.trajectory.end_s - due_s <= _PROMPT_SHARE * unhindered.duration_s
+    on_time = direct(flight, reader.grid)
+    due_s = flight.required_arrival_s or on_time.end_s
+    return plan.trajectory.end_s - due_s <= _PROMPT_SHARE * on_time.duration_s

@@ -1,7 +1,7 @@
 """The ranges of H3 cells that an area is read by, as parameters for the database's functions."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from app.airspace.grid import Grid
 from app.airspace.regions import REGION_LEVELS, cell_masks, descendant_ranges, regions_of
@@ -15,20 +15,25 @@ _EVERY_CELL = -1
 
 
 def of_scope(scope: Scope, grid: Grid) -> dict[str, str]:
-    """A small scope is read cell by cell, which leaves out most of a busy sky."""
+    """Each range with its own times. A small scope is read cell by cell, which leaves out most."""
     resolution = grid.h3_resolution
-    regions = list(regions_of(scope, resolution - REGION_LEVELS, _MOST_RANGES) or ())
-    if not regions:
-        return of_extents([scope], grid)
-    masks = cell_masks(scope, regions, scope.outer_reach_m(grid)).tolist()
-    return _columns(
-        (*descendant_ranges([region], resolution)[0], mask)
-        for region, mask in zip(regions, masks, strict=True)
-        if mask
-    )
+    if regions := list(regions_of(scope, resolution - REGION_LEVELS, _MOST_RANGES) or ()):
+        columns = (part.tolist() for part in cell_masks(scope, regions, scope.outer_reach_m(grid)))
+        spans = [
+            (*descendant_ranges([region], resolution)[0], mask, from_s, until_s)
+            for region, mask, from_s, until_s in zip(regions, *columns, strict=True)
+            if mask
+        ]
+    else:
+        spans = [(*span, scope.start_s, scope.end_s) for span in _whole([scope], grid)]
+    return _columns(spans, "firsts", "lasts", "masks", "starts_s", "ends_s")
 
 
 def of_extents(extents: Iterable[Volume | Scope], grid: Grid) -> dict[str, str]:
+    return _columns(_whole(extents, grid), "firsts", "lasts", "masks")
+
+
+def _whole(extents: Iterable[Volume | Scope], grid: Grid) -> list[tuple[int, int, int]]:
     """Whole regions, as coarse as it takes to keep them few."""
     regions: set[int] = set()
     for extent in extents:
@@ -38,9 +43,9 @@ def of_extents(extents: Iterable[Volume | Scope], grid: Grid) -> dict[str, str]:
         ):
             resolution -= 1
         regions |= found
-    return _columns((*span, _EVERY_CELL) for span in descendant_ranges(regions, grid.h3_resolution))
+    return [(*span, _EVERY_CELL) for span in descendant_ranges(regions, grid.h3_resolution)]
 
 
-def _columns(spans: Iterable[tuple[int, int, int]]) -> dict[str, str]:
-    columns = list(zip(*spans, strict=True)) or [()] * 3
-    return dict(zip(("firsts", "lasts", "masks"), map(array_text, columns), strict=True))
+def _columns(spans: Sequence[Sequence[float]], *names: str) -> dict[str, str]:
+    columns = list(zip(*spans, strict=True)) or [()] * len(names)
+    return dict(zip(names, map(array_text, columns), strict=True))

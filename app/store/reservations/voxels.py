@@ -44,12 +44,14 @@ _INSERT = text(f"""
         AS given(cell, layer, start_s, end_s, first, last)
 """)
 _SHARERS = f"SELECT voxel_sharers({_GIVEN}, :id, :exactly)"
-_BOUNDS = """
-    :firsts, :lasts, :masks, :lowest, :highest,
-    tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]'), :id
+_TRAFFIC = """
+    SELECT timely_traffic(:firsts, :lasts, :masks, :starts_s, :ends_s, :lowest, :highest, :id,
+                          :priority, :spare_airborne, :exactly)
 """
-_TRAFFIC = f"SELECT packed_traffic({_BOUNDS}, :priority, :spare_airborne, :exactly)"
-_HOLDERS_NEAR = text(f"SELECT * FROM holders_near({_BOUNDS}, :among)")
+_HOLDERS_NEAR = text("""
+    SELECT * FROM holders_near(:firsts, :lasts, :masks, :lowest, :highest,
+        tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]'), :id, :among)
+""")
 _RUNS = text("""
     SELECT (SELECT substring(volumes FROM 160 * first + 1 FOR 160 * (last - first + 1))
             FROM corridors WHERE intent_id = near.id AND version = near.version)
@@ -104,8 +106,6 @@ def traffic_in_the_way(
     asked = {
         "lowest": scope.layers.start,
         "highest": scope.layers.stop - 1,
-        "start_s": scope.start_s,
-        "end_s": scope.end_s,
         "id": claimant.id,
         "priority": claimant.priority,
         "spare_airborne": claimant.spares_airborne,

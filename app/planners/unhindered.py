@@ -1,0 +1,118 @@
+"""Most trips need no search: the straight line is free on time, at one of the usual levels.
+
+Handing a flight to a planner's process takes longer than seeing that, so this runs in the server
+and uses no compiled code. It is cautious by a few metres, and leaves all doubt to the planners.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from app.airspace.arrays import Bools, Floats
+from app.airspace.corridor import OCTAGON_REACH, Pieces
+from app.airspace.cover import SCALE_ALLOWANCE, TICK_S, passages
+from app.airspace.grid import Grid
+from app.airspace.snapshot import Snapshot
+from app.airspace.trajectory import Trajectory
+from app.planners.flight import Flight, Plan, PlannerName
+from app.planners.motion.cruise import Cruise, is_short_hop, levels_m
+from app.planners.motion.direct import direct
+from app.planners.motion.flyable import breach, keeps_above
+from app.planners.motion.terrain import over_the_ground
+
+STRAIGHT = "straight line"
+_TIE_S = 0.05
+_MOST_BUILT = 3
+# Up to this length, the plane and the Earth agree on where the aircraft is to within the spare.
+_LONGEST_M, _SPARE_M = 40_000, 0.5
+# For a volume's lower and upper altitude, its start and its end.
+_SPARE = np.array([-0.01, 0.01, -4 * TICK_S, 4 * TICK_S])
+
+
+def suits(flight: Flight, grid: Grid) -> bool:
+    """For a corridor's trip with no stops: whether it flies level, and on one line throughout."""
+    aircraft = flight.aircraft
+    if flight.altitudes.terrain or flight.tuning.max_layers_per_cell is not None:
+        return False
+    hovers = aircraft.can_hover and not aircraft.min_speed_mps
+    return (
+        hovers and direct(flight, grid).distance_m < _LONGEST_M and not is_short_hop(flight, grid)
+    )
+
+
+def plan(flight: Flight, snapshot: Snapshot) -> Plan | None:
+    """For a flight that `suits`, among corridors alone. None says nothing about the airspace."""
+    if snapshot.volumes or len(snapshot.voxels):
+        return None
+    crossing, levels = _Crossing.of(flight, snapshot), levels_m(flight, snapshot.grid)
+    due_s = None
+    for level_m in islice(crossing.worth_trying(levels, flight), _MOST_BUILT):
+        trajectory = _at_level(flight, snapshot.grid, level_m, crossing.length_m)
+        due_s = due_s or trajectory.end_s + _TIE_S
+        if trajectory.end_s > due_s:
+            return None
+        if crossing.is_clear(Pieces.of(trajectory, flight.margins)):
+            found = Plan(trajectory, PlannerName.CP_SAT.value, True, None, STRAIGHT, False)
+            return found if _can_be_flown(flight, trajectory, snapshot) else None
+    return None
+
+
+class _Crossing(NamedTuple):
+    """The volumes that the line passes: between which of its metres, and their bounds.
+
+    `met` marks those that have been in the way at some level.
+    """
+
+    length_m: float
+    enter_m: Floats
+    leave_m: Floats
+    bounds: Floats
+    met: Bools
+
+    @classmethod
+    def of(cls, flight: Flight, snapshot: Snapshot) -> Self:
+        others, (start, end) = snapshot.corridors, snapshot.scope.path_xy[:, None]
+        reach_m = flight.margins.horizontal_m(snapshot.grid) * SCALE_ALLOWANCE * OCTAGON_REACH
+        enter, leave = passages(start, end, others.rings(snapshot.plane), reach_m + _SPARE_M)
+        passed, length_m = enter <= leave, direct(flight, snapshot.grid).distance_m
+        enter_m, leave_m = enter[passed] * length_m - _SPARE_M, leave[passed] * length_m + _SPARE_M
+        bounds = others.rows[passed, :4] + _SPARE
+        return cls(length_m, enter_m, leave_m, bounds, np.zeros(len(bounds), dtype=bool))
+
+    def is_clear(self, pieces: Pieces) -> bool:
+        path, ours, theirs = pieces.trajectory, pieces.bounds[..., None], self.bounds.T
+        along_m = np.interp(pieces.marks_s, path.time_s, np.append(0, path.leg_lengths_m.cumsum()))
+        meeting = (along_m[:-1, None] <= self.leave_m) & (self.enter_m <= along_m[1:, None])
+        meeting &= (ours[:, 0] <= theirs[1]) & (theirs[0] <= ours[:, 1])
+        meeting &= (ours[:, 2] <= theirs[3]) & (theirs[2] <= ours[:, 3])
+        self.met[meeting.any(axis=0)] = True
+        return not meeting.any()
+
+    def worth_trying(self, levels: list[float], flight: Flight) -> Iterator[float]:
+        """Without those that something which has been met would be in the way of as well."""
+        assert flight.margins.tolerances
+        half_m = flight.margins.tolerances.vertical_m
+        for level_m in levels:
+            bands_m = self.bounds[self.met, :2].tolist()
+            if not any(lower - half_m <= level_m <= upper + half_m for lower, upper in bands_m):
+                yield level_m
+
+
+def _at_level(flight: Flight, grid: Grid, level_m: float, length_m: float) -> Trajectory:
+    lowest_m = next(iter(flight.altitudes.cruise_levels_m(grid).values()))
+    cruise = Cruise.of(flight, level_m, length_m)
+    if level_m == lowest_m and abs(cruise.speed_mps - flight.aircraft.cruise_speed_mps) < 1e-9:
+        return direct(flight, grid)
+    trajectory = cruise.fly(flight, ())
+    assert trajectory
+    return trajectory
+
+
+def _can_be_flown(flight: Flight, trajectory: Trajectory, snapshot: Snapshot) -> bool:
+    scope, grid = snapshot.scope, snapshot.grid
+    known = trajectory.end_s + flight.margins.time_after_s(trajectory.duration_s) < scope.end_s
+    raised = over_the_ground(flight, flight.margins.vertical_m(grid))
+    above = raised is None or keeps_above(raised, trajectory)
+    return known and above and breach(flight, trajectory) is None
