@@ -7,7 +7,7 @@ sweeps along the piece.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -120,22 +120,23 @@ class Corridors:
         return np.asarray(shapely.polygons(self.rings(plane)))
 
     def volumes(self) -> tuple[Volume, ...]:
+        corners = self.rows[:, 4::2].ravel().tolist(), self.rows[:, 5::2].ravel().tolist()
+        rings = zip(*[zip(*corners, strict=True)] * CORNERS, strict=True)
         return tuple(
-            Volume(Polygon(tuple(dict.fromkeys(zip(row[4::2], row[5::2], strict=True)))), *row[:4])
-            for row in self.rows.tolist()
+            Volume(Polygon(tuple(dict.fromkeys(ring)) if ring[-1] == ring[-2] else ring), *bounds)
+            for ring, bounds in zip(rings, self.rows[:, :4].tolist(), strict=True)
         )
 
     def within(self, scope: "Scope") -> Self:
         """Without the volumes that are clearly of no concern to a flight inside the scope."""
-        if not len(self):
-            return self
+        timely = self[(self.end_s >= scope.start_s) & (self.start_s <= scope.end_s)]
         # Corners 1 and 5 are a ring's longest diagonal, which spares projecting the other six.
-        ends = scope.plane.project(self.rows[:, 6::8], self.rows[:, 7::8])
+        ends = scope.plane.project(timely.rows[:, 6::8], timely.rows[:, 7::8])
         middles, steps = (ends[:, 0] + ends[:, 1]) / 2, ends[:, 1] - ends[:, 0]
         radius_m = _DIAGONAL_SHARE * np.hypot(steps[:, 0], steps[:, 1])
         from_s, until_s = scope.times_s(middles, radius_m)
         near = scope.distances_m(middles) <= scope.reach_m + radius_m
-        return self[near & (self.end_s >= from_s) & (self.start_s <= until_s)]
+        return timely[near & (timely.end_s >= from_s) & (timely.start_s <= until_s)]
 
     def crossings(self, outlines: Shapes, bounds: Floats, plane: LocalPlane) -> tuple[Ints, Ints]:
         """Pairs of one of these and one of the shapes that share a point in space, at any time.
@@ -163,6 +164,8 @@ class Pieces:
     marks_s: Floats
 
     @classmethod
+    # A plan is cut when it is tested, and again when it is reserved.
+    @lru_cache(4)
     def of(cls, trajectory: Trajectory, margins: Margins) -> Self:
         """For margins that have tolerances. Raises TooManyVertices."""
         check_size(trajectory)
@@ -190,10 +193,10 @@ class Pieces:
 
     def corridor(self) -> Corridors:
         path = self.trajectory
-        plane = LocalPlane.around(path.lat, path.lng)
-        steps = np.diff(plane.project(path.lat, path.lng) @ np.array([1, 1j]))
+        plane, xy = path.on_its_plane
+        steps = np.diff(xy @ np.array([1, 1j]))
         heading = np.exp(1j * np.angle(np.where(np.abs(steps) > STILL_M, steps, 1)))
-        place = plane.project(*path.positions_at(self.marks_s)[:2]) @ np.array([1, 1j])
+        place = plane.project_vectors(path.vectors_at(self.marks_s)) @ np.array([1, 1j])
         end = (_SQUARE_END if self.are_square else _ROUND_END) * self._radius_m
         cap = end * heading[self.legs, None]
         corners = np.hstack([place[1:, None] + cap, place[:-1, None] - cap])

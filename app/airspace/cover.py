@@ -122,8 +122,7 @@ def cover_of_pieces(
 
 def _passes(path: Trajectory, grid: Grid, reach_m: float) -> tuple[Ints, Ints, Floats, Floats]:
     """Rows of a leg, a cell within reach of it, and the shares of the leg between which it is."""
-    plane = LocalPlane.around(path.lat, path.lng)
-    xy, radius_m = plane.project(path.lat, path.lng), reach_m * SCALE_ALLOWANCE
+    (plane, xy), radius_m = path.on_its_plane, reach_m * SCALE_ALLOWANCE
     leg, cell = _nearby_cells(xy, plane, grid, radius_m)
     enter, leave = passages(xy[leg], xy[leg + 1], cell_boundaries(cell, plane), radius_m)
     passed = enter <= leave
@@ -144,7 +143,7 @@ def passages(start: Floats, end: Floats, rings: Floats, radius_m: float) -> tupl
     # As complex numbers in the leg's own frame: along it in the real part, across it in the other.
     offsets = rings - start[:, None]
     corner = (offsets[..., 0] + 1j * offsets[..., 1]) * heading.conj()[:, None]
-    edge = np.roll(corner, -1, axis=1) - corner
+    edge = np.concatenate([corner[:, 1:], corner[:, :1]], axis=1) - corner
 
     # The widened ring's border is made of arcs round its corners and of its edges moved outwards.
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -1,6 +1,7 @@
 """Instants are POSIX seconds inside Hexlane, and RFC 3339 in UTC outside it."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
 
 import orjson
 
@@ -14,6 +15,8 @@ def to_datetime(instant_s: float) -> datetime:
     return datetime.fromtimestamp(instant_s, UTC)
 
 
+# A flight's volumes and voxels share most of their times.
+@lru_cache(256)
 def to_rfc3339(instant_s: float) -> str:
     return orjson.dumps(to_datetime(instant_s), option=orjson.OPT_UTC_Z)[1:-1].decode()
 

@@ -26,6 +26,8 @@ TOUCHING_M = 1e-4
 # Bounds in unit vectors are widened by this, which is about 10 cm, to be safe from rounding.
 _SLACK = 1.6e-8
 _EDGES_AT_ONCE = 100_000
+# Up to this many, making a polygon twice costs less than finding out which repeat.
+_FEW_POLYGONS = 100
 # No line on the ellipsoid is straighter than a circle of this radius.
 _FLATTEST_RADIUS_M = 6_450_000.0
 
@@ -61,6 +63,8 @@ class Outlines:
     first_vertex: Ints
     first_ring: Ints
     radius_m: Floats
+    # If each outline is one ring with this many vertices.
+    corners: int = 0
 
     @classmethod
     def of(cls, outlines: Sequence[Outline]) -> Self:
@@ -78,7 +82,7 @@ class Outlines:
         """From a row of vertices for each polygon."""
         count, corners = lat.shape
         steps = np.arange(count + 1)
-        return cls(lat.ravel(), lng.ravel(), steps * corners, steps, np.zeros(count))
+        return cls(lat.ravel(), lng.ravel(), steps * corners, steps, np.zeros(count), corners)
 
     def __len__(self) -> int:
         return len(self.radius_m)
@@ -131,6 +135,9 @@ class Outlines:
 
     def polygons(self, which: Ints, plane: LocalPlane) -> NDArray[np.object_]:
         """None of these may be a circle."""
+        if self.corners and len(which) <= _FEW_POLYGONS:
+            vectors = self.vectors.reshape(-1, self.corners, 3)[which]
+            return np.asarray(shapely.polygons(plane.project_vectors(vectors)))
         distinct, back = np.unique(which, return_inverse=True)
         polygon, rings = expand_ranges(self.first_ring[distinct], self.first_ring[distinct + 1])
         ring, vertices = expand_ranges(self.first_vertex[rings], self.first_vertex[rings + 1])

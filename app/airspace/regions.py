@@ -20,7 +20,7 @@ from app.airspace.geodesy import (
     point_between,
     vector_of,
 )
-from app.airspace.grid import average_edge_m, cells_around, disk
+from app.airspace.grid import LONGEST_EDGE_RATIO, Grid, average_edge_m, cells_around, disk
 from app.airspace.snapshot import Scope
 from app.airspace.volumes import MAX_OUTLINE_RADIUS_M, Circle, Outline, Volume
 
@@ -30,6 +30,9 @@ REGION_LEVELS = 2
 _OVERHANG = 0.25
 # They lie within this many times the distance to its furthest corner; the limit is about 1.05.
 _DESCENDANT_RADII = 1.1
+_ROUNDING_M = 0.01
+# A path is followed along chords, which lie at most this far under the Earth's surface.
+_LONGEST_CHORD_M, _CHORD_DEPTH_M = 10_000, 2.1
 _RESOLUTION_SHIFT = 52
 _RESOLUTION_MASK = 0xF << _RESOLUTION_SHIFT
 
@@ -68,7 +71,7 @@ def regions_of(extent: Volume | Scope, resolution: int, most: float = math.inf) 
         if circle.radius_m**2 > most * edge_m**2:
             return None
         reach = SPHERE_ALLOWANCE * circle.radius_m / EARTH_RADIUS_M
-        found = set(_regions_within(circle.centre, reach, resolution))
+        found = set(_regions_within(circle.centre, circle.centre, reach, resolution))
     elif estimated_count(area := area_of(extent, 0), resolution) > most:
         return None
     else:
@@ -88,32 +91,32 @@ def circle_round(outline: Outline) -> Circle:
 
 def regions_along(scope: Scope, resolution: int, most: float = math.inf) -> set[int] | None:
     """The ancestors, at this resolution, of the scope's cells. None if they exceed `most`."""
-    gap_m = average_edge_m(resolution) / 2
-    reach = SPHERE_ALLOWANCE * math.hypot(scope.reach_m, gap_m / 2) / EARTH_RADIUS_M
+    reach = (SPHERE_ALLOWANCE * scope.reach_m + _CHORD_DEPTH_M) / EARTH_RADIUS_M
     found: set[int] = set()
-    for sample in _samples(scope.path, gap_m):
-        for region in _regions_within(sample, reach, resolution):
+    for start, end in pairwise(_samples(scope.path, _LONGEST_CHORD_M)):
+        for region in _regions_within(start, end, reach, resolution):
             found.add(region)
             if len(found) > most:
                 return None
     return found
 
 
-def cell_masks(scope: Scope, regions: Sequence[int], reach_m: float) -> tuple[Ints, Floats, Floats]:
-    """For each smallest region, its cells with a centre this near the path, and when they matter.
+def cell_masks(scope: Scope, regions: Sequence[int], grid: Grid) -> tuple[Ints, Floats, Floats]:
+    """For each smallest region, the scope's cells in it, and from when and until when they matter.
 
     The cells are a mask, in which a cell's bit is the number that its last two digits make.
     """
     bits, vectors = map(np.concatenate, zip(*map(_cells_of, regions), strict=True))
     xy = scope.plane.project_vectors(vectors)
-    from_s, until_s = scope.times_s(xy, reach_m - scope.reach_m)
-    near = (scope.distances_m(xy) <= reach_m) & (from_s <= until_s)
+    from_s, until_s = scope.times_s(xy, LONGEST_EDGE_RATIO * grid.edge_m)
+    near = (scope.distances_m(xy) <= scope.reach_m + _ROUNDING_M) & (from_s <= until_s)
     # Each region's first cell is its middle one, whose digits are zero.
-    firsts = np.flatnonzero(bits == 1)
+    (firsts,) = (bits == 1).nonzero()
+    from_s[~near], until_s[~near] = np.inf, -np.inf
     return (
         np.add.reduceat(bits * near, firsts),
-        np.minimum.reduceat(np.where(near, from_s, np.inf), firsts),
-        np.maximum.reduceat(np.where(near, until_s, -np.inf), firsts),
+        np.minimum.reduceat(from_s, firsts),
+        np.maximum.reduceat(until_s, firsts),
     )
 
 
@@ -126,23 +129,31 @@ def _cells_of(region: int) -> tuple[Ints, Floats]:
 
 
 def _samples(path: tuple[Point, ...], gap_m: float) -> Iterator[Point]:
+    """At least two."""
     yield path[0]
     for start, end in pairwise(path):
         parts = math.ceil(distance_m(start, end) / gap_m)
-        yield from (point_between(start, end, (part + 1) / parts) for part in range(parts))
+        yield from (point_between(start, end, part / parts) for part in range(1, parts))
+        yield end
+    if len(path) == 1:
+        yield path[0]
 
 
-def _regions_within(point: Point, reach: float, resolution: int) -> Iterator[int]:
-    """Spreads from the region under the point. `reach` is in radii of the Earth."""
-    vector = vector_of(point.lat, point.lng)
-    queue = [h3.latlng_to_cell(point.lat, point.lng, resolution)]
+def _regions_within(start: Point, end: Point, reach: float, resolution: int) -> Iterator[int]:
+    """Near a chord, spreading from the region at its start. `reach` is in radii of the Earth."""
+    (ax, ay, az), (bx, by, bz) = vector_of(start.lat, start.lng), vector_of(end.lat, end.lng)
+    dx, dy, dz = bx - ax, by - ay, bz - az
+    length2 = dx * dx + dy * dy + dz * dz or 1.0
+    queue = [h3.latlng_to_cell(start.lat, start.lng, resolution)]
     seen = set(queue)
     for region in queue:
-        centre, radius = _circle_round_descendants(region)
-        if math.dist(centre, vector) <= reach + radius:
+        (x, y, z), radius = _circle_round_descendants(region)
+        x, y, z = x - ax, y - ay, z - az
+        share = min(max((x * dx + y * dy + z * dz) / length2, 0), 1)
+        if math.hypot(x - share * dx, y - share * dy, z - share * dz) <= reach + radius:
             yield region
             around = disk(region, 1)
-            queue += (near for near in around if near not in seen)
+            queue += [near for near in around if near not in seen]
             seen.update(around)
 
 

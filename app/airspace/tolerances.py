@@ -43,6 +43,10 @@ class Tolerances:
             _checked("time_growth", time_growth, DEFAULT_TIME_GROWTH, 0, 1),
         )
 
+    def as_dict(self) -> dict[str, float]:
+        """`dataclasses.asdict` takes thirty times as long."""
+        return {name: getattr(self, name) for name in self.__slots__}
+
     def time_after_s(self, flown_s: float) -> float:
         """How early or late the aircraft may be, so long after take-off."""
         return self.time_s + self.time_growth * max(flown_s, 0)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from operator import lt
 from typing import Self
 
 import numpy as np
@@ -17,7 +19,12 @@ from app.airspace.geodesy import (
 )
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+def _is_increasing(values: list[float]) -> bool:
+    # Several times quicker than NumPy for the few points that most trajectories have.
+    return all(map(lt, values, values[1:]))
+
+
+@dataclass(frozen=True, eq=False)
 class Trajectory:
     """Two or more timed positions, flown between in straight lines at constant speed."""
 
@@ -27,7 +34,7 @@ class Trajectory:
     time_s: Floats
 
     def __post_init__(self) -> None:
-        if len(self.time_s) < 2 or not (self.time_s[1:] > self.time_s[:-1]).all():
+        if len(self.time_s) < 2 or not _is_increasing(self.time_s.tolist()):
             raise ValueError("a trajectory needs two or more points, at increasing times")
 
     @classmethod
@@ -66,7 +73,17 @@ class Trajectory:
 
     @property
     def leg_lengths_m(self) -> Floats:
+        return self._leg_lengths_m.copy()
+
+    @cached_property
+    def _leg_lengths_m(self) -> Floats:
         return leg_lengths_m(self.lat, self.lng)
+
+    @cached_property
+    def on_its_plane(self) -> tuple[LocalPlane, Floats]:
+        """The plane in its middle, and its points there."""
+        plane = LocalPlane.around(self.lat, self.lng)
+        return plane, plane.project(self.lat, self.lng)
 
     @property
     def distance_m(self) -> float:
@@ -82,14 +99,19 @@ class Trajectory:
 
     def positions_at(self, times_s: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Latitudes, longitudes and altitudes; before the start and after the end, those ends."""
-        times = np.clip(np.atleast_1d(times_s), self.time_s[0], self.time_s[-1])
-        leg = np.clip(np.searchsorted(self.time_s, times, side="right") - 1, 0, len(self) - 2)
+        times = np.minimum(np.maximum(np.atleast_1d(times_s), self.time_s[0]), self.time_s[-1])
+        return *vectors_to_latlng(self.vectors_at(times)), np.interp(times, self.time_s, self.alt_m)
+
+    def vectors_at(self, times: Floats) -> Floats:
+        """From the Earth's centre and about 1 long, for times within the trajectory's."""
+        leg = self.time_s[1:-1].searchsorted(times, side="right")
         share = (times - self.time_s[leg]) / (self.time_s[leg + 1] - self.time_s[leg])
         vectors = latlng_to_vectors(self.lat, self.lng)
         here, there = vectors[leg], vectors[leg + 1]
         angle = 2 * np.arcsin(np.linalg.norm(there - here, axis=1) / 2) + 1e-12
-        along = np.sin((1 - share) * angle)[:, None] * here + np.sin(share * angle)[:, None] * there
-        return *vectors_to_latlng(along), np.interp(times, self.time_s, self.alt_m)
+        of_here, of_there = np.sin((1 - share) * angle), np.sin(share * angle)
+        along: Floats = (of_here[:, None] * here + of_there[:, None] * there) / angle[:, None]
+        return along
 
     def position_at(self, time_s: float) -> Point:
         return Point(*(float(column[0]) for column in self.positions_at(time_s)))
@@ -103,9 +125,9 @@ class Trajectory:
 
     def subdivided(self, longest_leg_m: float) -> Self:
         """The same flight, with points added so that no leg is longer than this."""
-        parts = np.ceil(self.leg_lengths_m / longest_leg_m).astype(int)
-        if parts.max() <= 1:
+        if self.leg_lengths_m.max() <= longest_leg_m:
             return self
+        parts = np.ceil(self.leg_lengths_m / longest_leg_m).astype(int)
         legs = zip(self.time_s, self.time_s[1:], np.maximum(parts, 1), strict=False)
         times = [np.linspace(begin, end, count, endpoint=False) for begin, end, count in legs]
         return self.sampled(np.concatenate([*times, self.time_s[-1:]]))

@@ -1,7 +1,9 @@
 """Outlines and tracks as GeoJSON has them: longitude first, straight in degrees, cut at 180°."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import h3.api.basic_int as h3
 import numpy as np
@@ -18,6 +20,7 @@ from app.formats.volume4d import Json
 # An edge that spans less than this is within a few metres of its great circle.
 LONGEST_EDGE_DEG = 0.1
 _DIGITS = 7
+_SCALES = 10.0 ** np.array([_DIGITS, _DIGITS, 2])
 _CACHED_CELLS = 20_000
 
 
@@ -89,6 +92,27 @@ def track_geometry(trajectory: Trajectory) -> tuple[Json, list[float]]:
         times_s.append(row[3])
         previous = row
     return _geometry("LineString", lines), times_s
+
+
+def track_geometries(paths: Sequence[Trajectory]) -> list[tuple[Json, list[float]]]:
+    """`track_geometry` of each, several times quicker. A short track needs only to be rounded."""
+    if not paths:
+        return []
+    columns = zip(*((p.lng, p.lat, p.alt_m, p.time_s) for p in paths), strict=True)
+    points = np.column_stack(list(map(np.concatenate, columns)))
+    marks = np.cumsum([0, *(len(path.time_s) for path in paths)])
+    lng, firsts = points[:, 0], marks[:-1]
+    short = np.maximum.reduceat(lng, firsts) - np.minimum.reduceat(lng, firsts) <= LONGEST_EDGE_DEG
+    positions = (np.rint(points[:, :3] * _SCALES) / _SCALES).tolist()
+    times_s = points[:, 3].tolist()
+    return [
+        (_geometry("LineString", [positions[first:stop]]), times_s[first:stop])
+        if is_short
+        else track_geometry(path)
+        for path, is_short, (first, stop) in zip(
+            paths, short, pairwise(marks.tolist()), strict=True
+        )
+    ]
 
 
 def feature(geometry: Json, properties: Json) -> Json:

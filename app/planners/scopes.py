@@ -55,15 +55,15 @@ def near_scope(flight: Flight, grid: Grid) -> Scope:
     )
 
 
-def straight_scope(flight: Flight, grid: Grid) -> Scope | None:
-    """The straight line alone, on time: most corridors need no more. None if that cannot do."""
+def straight_scope(flight: Flight, grid: Grid, late_s: float = 0) -> Scope | None:
+    """The straight line alone, at most this late, for `unhindered`. None if that cannot serve."""
     chosen = flight.route or flight.via or flight.through or flight.required_arrival_s
     if chosen or not flight.margins.tolerances or flight.planner not in _ON_THE_LATTICE:
         return None
     if not unhindered.suits(flight, grid):
         return None
     duration_s = 1.01 * direct(flight, grid).duration_s
-    end_s = flight.departure_s + duration_s + flight.margins.time_after_s(duration_s) + 2
+    end_s = flight.departure_s + duration_s + flight.margins.time_after_s(duration_s) + 2 + late_s
     return _on_the_way(flight, replace(direct_scope(flight, grid), end_s=end_s))
 
 

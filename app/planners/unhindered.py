@@ -4,13 +4,12 @@ Handing a flight to a planner's process takes longer than seeing that, so this r
 and uses no compiled code. It is cautious by a few metres, and leaves all doubt to the planners.
 """
 
-from collections.abc import Iterator
-from itertools import islice
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.airspace.arrays import Bools, Floats
+from app.airspace.arrays import Floats, Ints
 from app.airspace.corridor import OCTAGON_REACH, Pieces
 from app.airspace.cover import SCALE_ALLOWANCE, TICK_S, passages
 from app.airspace.grid import Grid
@@ -42,34 +41,55 @@ def suits(flight: Flight, grid: Grid) -> bool:
     )
 
 
+def can_judge(snapshot: Snapshot) -> bool:
+    """Zones and whole cells are for the planners."""
+    return not (snapshot.volumes or len(snapshot.voxels))
+
+
 def plan(flight: Flight, snapshot: Snapshot) -> Plan | None:
-    """For a flight that `suits`, among corridors alone. None says nothing about the airspace."""
-    if snapshot.volumes or len(snapshot.voxels):
+    """For a flight that `suits`. None says nothing about the airspace."""
+    if not can_judge(snapshot):
         return None
-    crossing, levels = _Crossing.of(flight, snapshot), levels_m(flight, snapshot.grid)
-    due_s = None
-    for level_m in islice(crossing.worth_trying(levels, flight), _MOST_BUILT):
-        trajectory = _at_level(flight, snapshot.grid, level_m, crossing.length_m)
+    crossing, due_s = _Crossing.of(flight, snapshot), None
+    half_m, left_m = flight.margins.vertical_m(snapshot.grid), levels_m(flight, snapshot.grid)
+    for _ in range(_MOST_BUILT):
+        trajectory = _at_level(flight, snapshot.grid, left_m.pop(0), crossing.length_m)
         due_s = due_s or trajectory.end_s + _TIE_S
         if trajectory.end_s > due_s:
-            return None
-        if crossing.is_clear(Pieces.of(trajectory, flight.margins)):
+            break
+        other, from_s, until_s = crossing.bars(Pieces.of(trajectory, flight.margins))
+        if not len(met := other[(from_s <= 0) & (until_s >= 0)]):
             found = Plan(trajectory, PlannerName.CP_SAT.value, True, None, STRAIGHT, False)
             return found if _can_be_flown(flight, trajectory, snapshot) else None
+        # What was met is in the way at every level that it reaches.
+        for lower_m, upper_m in crossing.bounds[met, :2].tolist():
+            left_m = [m for m in left_m if not lower_m - half_m <= m <= upper_m + half_m]
+        if not left_m:
+            break
     return None
 
 
-class _Crossing(NamedTuple):
-    """The volumes that the line passes: between which of its metres, and their bounds.
+def whole_departure_s(flight: Flight, snapshot: Snapshot, most_s: float) -> float | None:
+    """The first whole second, at most this late, at which one of the first levels is free."""
+    crossing, found_s = _Crossing.of(flight, snapshot), math.inf
+    for level_m in levels_m(flight, snapshot.grid)[:_MOST_BUILT]:
+        trajectory = _at_level(flight, snapshot.grid, level_m, crossing.length_m)
+        _, *bars_s = crossing.bars(Pieces.of(trajectory, flight.margins))
+        departure_s = math.ceil(flight.departure_s)
+        for from_s, until_s in sorted((np.column_stack(bars_s) + flight.departure_s).tolist()):
+            if from_s <= departure_s <= until_s:
+                departure_s = math.floor(until_s) + 1
+        found_s = min(found_s, departure_s)
+    return found_s if found_s <= flight.departure_s + most_s else None
 
-    `met` marks those that have been in the way at some level.
-    """
+
+class _Crossing(NamedTuple):
+    """The volumes that the line passes: between which of its metres, and their bounds."""
 
     length_m: float
     enter_m: Floats
     leave_m: Floats
     bounds: Floats
-    met: Bools
 
     @classmethod
     def of(cls, flight: Flight, snapshot: Snapshot) -> Self:
@@ -78,26 +98,16 @@ class _Crossing(NamedTuple):
         enter, leave = passages(start, end, others.rings(snapshot.plane), reach_m + _SPARE_M)
         passed, length_m = enter <= leave, direct(flight, snapshot.grid).distance_m
         enter_m, leave_m = enter[passed] * length_m - _SPARE_M, leave[passed] * length_m + _SPARE_M
-        bounds = others.rows[passed, :4] + _SPARE
-        return cls(length_m, enter_m, leave_m, bounds, np.zeros(len(bounds), dtype=bool))
+        return cls(length_m, enter_m, leave_m, others.rows[passed, :4] + _SPARE)
 
-    def is_clear(self, pieces: Pieces) -> bool:
-        path, ours, theirs = pieces.trajectory, pieces.bounds[..., None], self.bounds.T
+    def bars(self, pieces: Pieces) -> tuple[Ints, Floats, Floats]:
+        """Rows of a volume, and a closed range of delays at which one of these pieces meets it."""
+        path, ours, theirs = pieces.trajectory, pieces.bounds, self.bounds
         along_m = np.interp(pieces.marks_s, path.time_s, np.append(0, path.leg_lengths_m.cumsum()))
         meeting = (along_m[:-1, None] <= self.leave_m) & (self.enter_m <= along_m[1:, None])
-        meeting &= (ours[:, 0] <= theirs[1]) & (theirs[0] <= ours[:, 1])
-        meeting &= (ours[:, 2] <= theirs[3]) & (theirs[2] <= ours[:, 3])
-        self.met[meeting.any(axis=0)] = True
-        return not meeting.any()
-
-    def worth_trying(self, levels: list[float], flight: Flight) -> Iterator[float]:
-        """Without those that something which has been met would be in the way of as well."""
-        assert flight.margins.tolerances
-        half_m = flight.margins.tolerances.vertical_m
-        for level_m in levels:
-            bands_m = self.bounds[self.met, :2].tolist()
-            if not any(lower - half_m <= level_m <= upper + half_m for lower, upper in bands_m):
-                yield level_m
+        meeting &= (ours[:, :1] <= theirs[:, 1]) & (theirs[:, 0] <= ours[:, 1:2])
+        own, other = meeting.nonzero()
+        return other, theirs[other, 2] - ours[own, 3], theirs[other, 3] - ours[own, 2]
 
 
 def _at_level(flight: Flight, grid: Grid, level_m: float, length_m: float) -> Trajectory:

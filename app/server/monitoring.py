@@ -1,5 +1,6 @@
 """Gives each request an id, a log line and its Prometheus figures."""
 
+import asyncio
 import logging
 import os
 import re
@@ -54,7 +55,9 @@ class Monitored:
             if message["type"] == "http.response.start":
                 answered = True
                 message["headers"] = [*message["headers"], (b"x-request-id", identity.encode())]
-                _record(scope, message["status"], time.perf_counter() - began)
+                # Once the loop is free again, so that the answer does not wait for the log.
+                taken_s = time.perf_counter() - began
+                asyncio.get_running_loop().call_soon(_record, scope, message["status"], taken_s)
             await send(message)
 
         try:

@@ -44,7 +44,7 @@ def intent_json(intent: Intent, caller: Caller | None = None) -> Json:
         **_request_json(intent, caller),
         "trajectory": _trajectory_with_heights(intent),
         "holds": reservation.holds if reservation.trajectory else "volumes",
-        **({"tolerances": asdict(tolerances)} if tolerances else {}),
+        **({"tolerances": tolerances.as_dict()} if tolerances else {}),
         "takeoff_window": {"start": to_rfc3339(opens_s), "end": to_rfc3339(closes_s)},
         "ground_m": next(iter(intent.ground_m), None),
         "times_out_at": to_rfc3339(intent.times_out_s) if intent.times_out_s else None,
@@ -89,7 +89,7 @@ def _request_json(intent: Intent, caller: Caller | None) -> Json:
         request = {name: value for name, value in intent.request.items() if name != "uspace"}
         return {"request": request, "authorisation": None}
     number, tolerances = intent.authorisation_number, intent.reservation.margins.tolerances
-    authorisation = {"number": number, "deviation_thresholds": tolerances and asdict(tolerances)}
+    authorisation = {"number": number, "deviation_thresholds": tolerances and tolerances.as_dict()}
     return {"request": intent.request, "authorisation": authorisation if number else None}
 
 

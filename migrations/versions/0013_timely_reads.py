@@ -1,4 +1,4 @@
-"""Reads that look at less: each region only while a flight can be there."""
+"""Reads that look at fewer rows."""
 
 from alembic import op
 
@@ -13,6 +13,13 @@ _PLANNED_ONCE = """
 
 def upgrade() -> None:
     op.execute(f"""
+        -- The few flights that may hold airspace far from their track. A search looks far for these
+        -- alone.
+        CREATE INDEX wide_live_intents ON intents
+            USING gist (footprint, tstzrange(starts_at, ends_at, '[]'))
+            WHERE state <> 'Ended'
+              AND (CAST(sketch #>> '{{4,horizontal_m}}' AS float8) <= 50) IS NOT TRUE;
+
         -- As `packed_traffic`, which an older server still calls, with times for each range.
         CREATE FUNCTION timely_traffic(
             firsts bigint[], lasts bigint[], masks bigint[], starts_s float8[], ends_s float8[],

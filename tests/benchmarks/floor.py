@@ -1,7 +1,5 @@
 """The floor for the speed benchmark: a bare route that commits a flight's rows and nothing else.
 
-The database's triggers are off for it, so its own check of a corridor is no part of the floor.
-
 `python -m tests.benchmarks.floor DATABASE_URL PORT COUNT`
 """
 
@@ -16,7 +14,7 @@ from app.store.database import Store
 from tests.benchmarks.city import DAY_SPAN_S, placed_intents, write
 
 if __name__ == "__main__":
-    store, app = Store(f"{sys.argv[1]}&options=-csession_replication_role%3Dreplica"), FastAPI()
+    store, app = Store(sys.argv[1]), FastAPI()
     # Planned beforehand, for the day after the city's, where they conflict with nothing.
     ready = list(islice(placed_intents(seed=99, after_s=3 * DAY_SPAN_S), int(sys.argv[3])))
 

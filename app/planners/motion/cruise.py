@@ -102,9 +102,12 @@ def is_short_hop(flight: Flight, grid: Grid) -> bool:
     """Whether reaching a layer's middle and coming back would take longer than the flight."""
     if flight.altitudes.terrain is not None:
         return False
-    ends_m, level_m = ends_in_range_m(flight), levels_m(flight, grid)[0]
-    climbing_s = sum(abs(level_m - end_m) for end_m in ends_m) / flight.aircraft.climb_rate_mps
     flying_s = distance_m(flight.origin, flight.destination) / flight.aircraft.cruise_speed_mps
+    band, climb_mps = flight.altitudes, flight.aircraft.climb_rate_mps
+    if 2 * (band.max_m - band.min_m) / climb_mps <= flying_s:
+        return False
+    ends_m, level_m = ends_in_range_m(flight), levels_m(flight, grid)[0]
+    climbing_s = sum(abs(level_m - end_m) for end_m in ends_m) / climb_mps
     return climbing_s > flying_s and not min(ends_m) <= level_m <= max(ends_m)
 
 

@@ -1,9 +1,11 @@
 """The nearest known elevation where there is no terrain: that of an airport."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.airspace.altitudes import FOOT_M
 from app.airspace.arrays import Floats
@@ -35,18 +37,32 @@ def nearest_airport(lat: float, lng: float) -> NearestAirport | None:
 @lru_cache(10_000)
 def _nearest(lat: float, lng: float) -> NearestAirport | None:
     names, elevations_m, vectors = _airports()
-    cosines = vectors @ vector_of(lat, lng)
-    index = int(cosines.argmax())
-    apart_m = float(np.arccos(min(cosines[index], 1))) * EARTH_RADIUS_M
-    found = NearestAirport(names[index], float(elevations_m[index]), apart_m)
+    # They are in order of latitude.
+    first, stop = _sines().searchsorted(
+        [math.sin(math.radians(lat)) + side * _FURTHEST_M / EARTH_RADIUS_M for side in (-1, 1)]
+    )
+    if first == stop:
+        return None
+    cosines = vectors[first:stop] @ vector_of(lat, lng)
+    apart_m = math.acos(min(cosines.max(), 1)) * EARTH_RADIUS_M
+    index = first + cosines.argmax()
+    found = NearestAirport(names[index].decode(), float(elevations_m[index]), apart_m)
     return found if apart_m <= _FURTHEST_M else None
 
 
 @cache
-def _airports() -> tuple[list[str], Floats, Floats]:
+def _sines() -> Floats:
+    return _airports()[2][:, 2].copy()
+
+
+@cache
+def _airports() -> tuple[NDArray[np.bytes_], Floats, Floats]:
+    """As arrays alone, since any object that was kept would pin the memory of all the others."""
     import airportsdata
 
     # The data writes an unknown elevation as 0.
     known = [airport for airport in airportsdata.load().values() if airport["elevation"]]
+    known.sort(key=lambda airport: airport["lat"])
     lat, lng, feet = np.array([(a["lat"], a["lon"], a["elevation"]) for a in known]).T
-    return [airport["name"] for airport in known], feet * FOOT_M, latlng_to_vectors(lat, lng)
+    names = np.array([airport["name"].encode() for airport in known])
+    return names, feet * FOOT_M, latlng_to_vectors(lat, lng)

@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 from app.airspace.conflicts import Conflict
 from app.airspace.instants import DAY_S, to_rfc3339
 from app.airspace.reservation import Reservation
 from app.formats.volume4d import Json, volume_json
+from app.planners import unhindered
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.motion.direct import direct
-from app.planners.scopes import direct_scope
+from app.planners.scopes import direct_scope, straight_scope
 from app.services import limits
 from app.services.admission import AirspaceReader
 from app.services.admission.reserving import describe
@@ -23,8 +23,8 @@ from app.store.reservations import airspace
 _PLANNED_SEARCH_S = 600
 _DIRECT_SEARCH_S = DAY_S
 _MOST_LOOKS = 5
-# A direct way that is free this soon is not worth planning a way round for.
-_SOON_S = 60
+# A straight line that is free this soon is not worth planning a way round for.
+_SOON_S = 120
 # More than the planners keep to spare.
 _SPARE_S = 0.02
 
@@ -81,8 +81,7 @@ def _later_flight(
     draft: Draft, flight: Flight, route_search: RouteSearch, reader: AirspaceReader, now_s: float
 ) -> Json | None:
     """The fields to change. Each candidate is planned just as it would be when filed."""
-    soon = partial(_direct_departure_s, within_s=flight.max_departure_delay_s + _SOON_S)
-    for search in (soon, _planned_departure_s, _direct_departure_s):
+    for search in (_soon_departure_s, _planned_departure_s, _direct_departure_s):
         found_s = search(draft, flight, route_search, reader)
         if found_s is None or found_s + 1 > now_s + limits.MAX_AHEAD_S:
             continue
@@ -99,6 +98,17 @@ def _departing(flight: Flight, departure_s: float) -> Flight:
     arrival_s = flight.required_arrival_s
     moved_s = arrival_s and arrival_s + departure_s - flight.departure_s
     return replace(flight, departure_s=departure_s, required_arrival_s=moved_s)
+
+
+def _soon_departure_s(
+    draft: Draft, flight: Flight, route_search: RouteSearch, reader: AirspaceReader
+) -> float | None:
+    within_s = flight.max_departure_delay_s + _SOON_S
+    if scope := straight_scope(flight, reader.grid, within_s):
+        snapshot = reader.snapshot(scope, draft.claimant)
+        if unhindered.can_judge(snapshot):
+            return unhindered.whole_departure_s(flight, snapshot, within_s)
+    return _direct_departure_s(draft, flight, route_search, reader, within_s)
 
 
 def _planned_departure_s(

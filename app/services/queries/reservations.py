@@ -20,7 +20,6 @@ from app.airspace.corridor import Corridors
 from app.airspace.grid import Grid, cell_to_text
 from app.airspace.instants import DAY_S, to_rfc3339
 from app.airspace.regions import ancestors
-from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Volume
 from app.airspace.voxels import Voxel, Voxels
 from app.airspace.zones import ZoneVolume
@@ -164,7 +163,7 @@ class Reservations:
         }
         found += [flight for flight in flights if len(matched[flight.id])]
         if shape is Shape.TRACK:
-            return {f.number: [_track(f.trajectory, _about(f))] for f in found if f.trajectory}
+            return _tracks(found)
         return {flight.number: self._held(matched[flight.id], _about(flight)) for flight in found}
 
     def _matching_corridors(
@@ -239,12 +238,16 @@ def _about(sketch: Sketch) -> Json:
     }
 
 
-def _track(path: Trajectory, about: Json) -> Json:
-    geometry, times_s = shapes.track_geometry(path)
-    heights_m = path.alt_m.tolist()
-    extent = _extent(round(min(heights_m), 2), round(max(heights_m), 2), times_s[0], times_s[-1])
-    offsets_s = [round(time_s - times_s[0], 3) for time_s in times_s]
-    return shapes.feature(geometry, about | {"part": "track"} | extent | {"times_s": offsets_s})
+def _tracks(flights: Sequence[Sketch]) -> dict[int, list[Json]]:
+    paths = [flight.trajectory for flight in flights if flight.trajectory is not None]
+    lines, features = shapes.track_geometries(paths), {}
+    for flight, path, (geometry, times_s) in zip(flights, paths, lines, strict=True):
+        heights_m, start_s = path.alt_m.tolist(), times_s[0]
+        about = _about(flight) | {"part": "track"}
+        about |= _extent(round(min(heights_m), 2), round(max(heights_m), 2), start_s, times_s[-1])
+        about["times_s"] = [round(1000 * (time_s - start_s)) / 1000 for time_s in times_s]
+        features[flight.number] = [shapes.feature(geometry, about)]
+    return features
 
 
 def _extent(lower_m: float, upper_m: float, start_s: float, end_s: float) -> Json:

@@ -28,13 +28,15 @@ def sort_out(
     paths: Sequence[Trajectory], margins: Sequence[Margins], search: Search, grid: Grid
 ) -> tuple[Bools, Bools]:
     """Which of these flights are surely found, and which may be."""
-    counts = np.array([len(path) for path in paths])
+    counts = np.array([len(path.time_s) for path in paths])
     columns = zip(*((p.lng, p.lat, p.alt_m, p.time_s) for p in paths), strict=True)
     points = np.column_stack(list(map(np.concatenate, columns)))
     first = np.delete(np.arange(len(points)), np.cumsum(counts) - 1)
     flight = np.repeat(np.arange(len(paths)), counts - 1)
-    room = np.array([_room(p, m, grid) for p, m in zip(paths, margins, strict=True)])[flight]
     here, there = points[first], points[first + 1]
+    room = np.array([_room(own, grid) for own in margins])
+    room[:, 2] += room[:, 3] * np.bincount(flight, there[:, 3] - here[:, 3])
+    room = room[flight, :3]
 
     least, most = np.array([[search.lower_m, search.start_s], [search.upper_m, search.end_s]])
     lows, highs = np.minimum(here, there)[:, 2:], np.maximum(here, there)[:, 2:]
@@ -80,15 +82,16 @@ def matching_volumes(corridors: Corridors, search: Search) -> Bools:
     return met
 
 
-def _room(path: Trajectory, margins: Margins, grid: Grid) -> tuple[float, float, float]:
-    """How far what is held reaches from a leg: sideways, up or down, and in time."""
+def _room(margins: Margins, grid: Grid) -> tuple[float, float, float, float]:
+    """How far what is held reaches from a leg: sideways, up or down, in time, and its growth."""
     if tolerances := margins.tolerances:
         aside_m, above_m = _CORNER_REACH * tolerances.horizontal_m, tolerances.vertical_m
     else:
         cells_m = 2 * (1 + margins.rings) * LONGEST_EDGE_RATIO * grid.edge_m
         aside_m = grid.horizontal_separation_m + cells_m
         above_m = grid.vertical_separation_m + grid.layer_height_m
-    return aside_m, above_m + _ROUNDING, margins.time_after_s(path.duration_s) + _ROUNDING
+    growth = tolerances.time_growth if tolerances else 0
+    return aside_m, above_m + _ROUNDING, margins.time_after_s(0) + _ROUNDING, growth
 
 
 def _within(here: Floats, there: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:

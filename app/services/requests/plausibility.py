@@ -1,6 +1,7 @@
 """Warnings for heights that are probably a mistake, and for elevations that were not used."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -77,11 +78,16 @@ def _leaves_the_terrain(flight: Flight, datum: Datum) -> bool:
     return bool(np.isnan(datum.ground_m(lat, lng)).any())
 
 
+@lru_cache(1_000)
+def _sea_level_m(datum: Datum, lat: float, lng: float) -> float:
+    return float(datum.sea_level_m(lat, lng))
+
+
 def _beside_an_airport(subject: str, top: Point, bottom_m: float, datum: Datum) -> Iterator[str]:
     """For something that should reach the ground: it neither ends below it nor hangs far above."""
     if (airport := nearest_airport(top.lat, top.lng)) is None:
         return
-    sea_m = float(datum.sea_level_m(top.lat, top.lng)) if datum.geoid else 0
+    sea_m = _sea_level_m(datum, round(top.lat, 1), round(top.lng, 1)) if datum.geoid else 0
     doubt_m, level_m = 0 if datum.geoid else _SEA_LEVEL_M, airport.elevation_m + sea_m
     advice = f"({airport}). Check the heights, and what they are measured from. {_RISK}"
     if (under_m := level_m - top.alt_m) > doubt_m + _BELOW_M + _BELOW_SLOPE * airport.distance_m:

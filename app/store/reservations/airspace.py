@@ -45,7 +45,7 @@ def snapshot(tx: Transaction, grid: Grid, scope: Scope, claimant: Claimant) -> S
         airborne = volumes.airborne(tx, {holder.id for holder in holders - avoided})
         avoided |= {holder for holder in holders if holder.id in airborne}
     blocking = tuple(volume for holder, volume in nearby if holder in avoided)
-    return Snapshot(grid, scope, cells, blocking, corridors.within(scope))
+    return Snapshot(grid, scope, cells, blocking, corridors)
 
 
 def conflicts(

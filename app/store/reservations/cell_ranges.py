@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from app.airspace.grid import Grid
 from app.airspace.regions import REGION_LEVELS, cell_masks, descendant_ranges, regions_of
 from app.airspace.snapshot import Scope
@@ -18,7 +20,7 @@ def of_scope(scope: Scope, grid: Grid) -> dict[str, str]:
     """Each range with its own times. A small scope is read cell by cell, which leaves out most."""
     resolution = grid.h3_resolution
     if regions := list(regions_of(scope, resolution - REGION_LEVELS, _MOST_RANGES) or ()):
-        columns = (part.tolist() for part in cell_masks(scope, regions, scope.outer_reach_m(grid)))
+        columns = map(np.ndarray.tolist, cell_masks(scope, regions, grid))
         spans = [
             (*descendant_ranges([region], resolution)[0], mask, from_s, until_s)
             for region, mask, from_s, until_s in zip(regions, *columns, strict=True)

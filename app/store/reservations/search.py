@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -15,7 +16,13 @@ from sqlalchemy import text
 from app.airspace.conflicts import Holder, HolderKind
 from app.airspace.corridor import Corridors
 from app.airspace.cover import Margins
-from app.airspace.geodesy import EARTH_RADIUS_M, SPHERE_ALLOWANCE, LocalPlane, latlng_to_vectors
+from app.airspace.geodesy import (
+    EARTH_RADIUS_M,
+    SPHERE_ALLOWANCE,
+    LocalPlane,
+    Point,
+    latlng_to_vectors,
+)
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.instants import ALWAYS_S, FOREVER_S
 from app.airspace.intent import State
@@ -35,14 +42,16 @@ _COVER_OUTLASTS_S = 120
 _WIDEST_RADIUS_M = 5_000_000
 _BORDER_STEP_DEG = 0.25
 
-_READ_ONLY = text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
 # PostGIS's cost estimates would have each search compiled, which takes longer than running it.
-_SETTINGS = text(
-    "SELECT set_config('jit', 'off', true), set_config('statement_timeout', '20s', true)"
-)
+_SETTINGS = text("""
+    SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;
+    SET LOCAL jit = off; SET LOCAL statement_timeout = '20s'
+""")
 _PERIOD = "tstzrange(to_timestamp(:start_s), to_timestamp(:end_s), '[]')"
 _CENTRE = "CAST(ST_Point(:lng, :lat) AS geography)"
-_CORRIDOR_REACH_M = "1.5 * CAST(sketch #>> '{4,horizontal_m}' AS float8)"
+# Written as in the index `wide_live_intents`. A corner is at most so many tolerances off the track.
+_NARROW_M, _CORNER_REACH = 50, 1.5
+_NARROW = f"(CAST(sketch #>> '{{4,horizontal_m}}' AS float8) <= {_NARROW_M})"
 _HEIGHTS = "lower_m <= :upper_m AND :lower_m <= upper_m"
 # Each state is written out, so that its partial index applies.
 _LIVE = f"state <> 'Ended' AND tstzrange(starts_at, ends_at, '[]') && {_PERIOD}"
@@ -99,7 +108,6 @@ class HeldVolume(NamedTuple):
 def reading(store: Store) -> Iterator[Transaction]:
     """A transaction that sees one moment throughout, and gives up on a query that takes long."""
     with store.transaction() as tx:
-        tx.execute(_READ_ONLY)
         tx.execute(_SETTINGS)
         yield tx
 
@@ -114,19 +122,33 @@ def intents_matching(
     reach_m = grid.horizontal_separation_m + _COVER_REACH_EDGES * LONGEST_EDGE_RATIO * grid.edge_m
     given = _parameters(search, reach_m, grid.layer_height_m)
     conditions = [_HEIGHTS, "state = ANY (:states)"]
-    if "radius_m" in given:
-        spare_m = "0" if by_voxels else f"coalesce({reach_m} - {_CORRIDOR_REACH_M}, 0)"
-        conditions.append(f"footprint && _ST_Expand({_CENTRE}, :radius_m)")
-        conditions.append(f"_ST_DWithin(footprint, {_CENTRE}, :radius_m - {spare_m}, false)")
     if search.operator is not None:
         conditions.append("operator = :operator")
     if search.ids:
         conditions.append("id = ANY (:ids)")
-    halves = sorted({_ENDED if state is State.ENDED else _LIVE for state in search.states})
+    parts = sorted({_ENDED if state is State.ENDED else _LIVE for state in search.states})
+    if "radius_m" in given:
+        given["narrow_m"] = given["radius_m"] - reach_m + _CORNER_REACH * _NARROW_M
+        parts = [near for part in parts for near in _near(part, by_voxels)]
     return " UNION ALL ".join(
-        f"SELECT id, number, version FROM intents WHERE {' AND '.join([half, *conditions])}"
-        for half in halves
+        f"SELECT id, number, version FROM intents WHERE {' AND '.join([part, *conditions])}"
+        for part in parts
     ), given
+
+
+def _near(part: str, by_voxels: bool) -> list[str]:
+    """Most flights are narrow corridors, which need be sought only just beyond the area."""
+
+    def within(radius: str) -> str:
+        box = f"footprint && _ST_Expand({_CENTRE}, {radius})"
+        return f"{part} AND {box} AND _ST_DWithin(footprint, {_CENTRE}, {radius}, false)"
+
+    if by_voxels or part != _LIVE:
+        return [within(":radius_m")]
+    return [
+        f"{within(':narrow_m')} AND {_NARROW}",
+        f"{within(':radius_m')} AND {_NARROW} IS NOT TRUE",
+    ]
 
 
 def sketches(
@@ -150,8 +172,11 @@ def corridors_of(tx: Transaction, ids: Sequence[UUID]) -> dict[UUID, Corridors]:
     """The volumes of each of these flights, which hold corridors or did until they ended."""
     query = """
         SELECT id, volumes, CASE WHEN volumes IS NULL THEN document #> '{reservation,volumes}' END
-        FROM intents LEFT JOIN corridors ON intent_id = id AND corridors.version = intents.version
-        WHERE id = ANY (:ids)
+        FROM (
+            SELECT id, document, (
+                SELECT volumes FROM corridors WHERE intent_id = id AND version = intents.version
+            ) FROM intents WHERE id = ANY (:ids) OFFSET 0
+        ) AS found
     """
     return {
         intent_id: Corridors.from_bytes(held)
@@ -210,15 +235,28 @@ def _parameters(search: Search, reach_m: float, height_m: float) -> dict[str, An
     }
     if search.area is None:
         return given
-    lng, lat = shapely.get_coordinates(shapely.segmentize(search.area, _BORDER_STEP_DEG)).T
-    centre = LocalPlane.around(lat, lng).centre
-    nearness = latlng_to_vectors(lat, lng) @ latlng_to_vectors(centre.lat, centre.lng)
+    centre, radius_m = _circle_round(search.area)
     # A cell's descendants stick out of it.
     allowance = 1.25 if search.cell else SPHERE_ALLOWANCE
-    radius_m = allowance * EARTH_RADIUS_M * float(np.arccos(min(nearness.min(), 1))) + reach_m + 10
+    radius_m = allowance * radius_m + reach_m + 10
     if radius_m > _WIDEST_RADIUS_M:
         return given
     return given | {"lat": centre.lat, "lng": centre.lng, "radius_m": radius_m}
+
+
+# Each of a search's queries asks for it.
+@lru_cache(8)
+def _circle_round(area: BaseGeometry) -> tuple[Point, float]:
+    lng, lat = shapely.get_coordinates(shapely.segmentize(area, _BORDER_STEP_DEG)).T
+    centre = LocalPlane.around(lat, lng).centre
+    nearness = latlng_to_vectors(lat, lng) @ latlng_to_vectors(centre.lat, centre.lng)
+    return centre, EARTH_RADIUS_M * float(np.arccos(min(nearness.min(), 1)))
+
+
+# Most flights have the same.
+@lru_cache(100)
+def _margins(hold_s: float, rings: int, *tolerances: tuple[str, float]) -> Margins:
+    return codec.decode_margins((hold_s, rings), dict(tolerances))
 
 
 def _sketches(rows: Sequence[list[Any]]) -> list[Sketch]:
@@ -239,7 +277,7 @@ def _sketches(rows: Sequence[list[Any]]) -> list[Sketch]:
                     Trajectory(*columns[:, first:stop]) if path else None,
                     list(map(codec.decode_volume, filed or ())),
                     list(map(codec.decode_volume, astray or ())),
-                    codec.decode_margins(margins, tolerances),
+                    _margins(*margins, *(tolerances or {}).items()),
                 )
             )
         )
