@@ -13,29 +13,37 @@ A flight has a potential conflict when its desired course meets an earlier fligh
 with the earlier flights on their desired courses, C2 with them on their agreed ones, and the domino
 parameter is C2 / C1 - 1. A conflict is major, which is the paper's unresolved, when five
 postponements do not resolve it; that flight may then enter up to ten minutes late, as the paper
-suggests. One at the entry has lost separation as it enters, which no rerouting can mend, so
-the target counts only the others. Before a conflict counts as major, the flight gets the finer
-search, which keeps the paper's rules and its 100 s but goes beyond its method. Extra
+suggests. Before a conflict counts as major, the flight gets the finer search, which keeps the
+paper's rules and its 100 s but goes beyond its method.
+
+The paper's rules fix where, when and at which level a flight enters, and where and at which level
+it leaves. So three kinds of major conflict have no answer, whatever the search, and each is found
+here without the planner: the flight has lost separation as it enters; it loses it within a minute
+at every heading, speed and level; or its exit is taken at every second that it may arrive. The
+target is that there is no other kind. Extra
 distance and delay are against the desired course, averaged over all flights that got a course.
 Time is CPU time for both stages, averaged over all flights.
 """
 
 import time
 from collections import Counter
+from itertools import product
 
 import numpy as np
+import shapely
 
 from app.planners.arrival import warm_up
 from app.planners.arrival.trip import Course, along_m
-from tests.benchmarks.chen_sector import Traffic, flight_plans, fly
+from tests.benchmarks.chen_sector import AIRLINER, MAX_DELAY_S, SECTOR, Traffic, flight_plans, fly
 
 FLOWS = range(100, 801, 100)
 SAMPLES = 10
+CAUSES = ("lost at the entry", "trapped after it", "exit taken", "another cause")
 HEADER = (
     "flights an hour",
     "potential conflicts an hour",
     "major, all samples",
-    "of those, at the entry",
+    *CAUSES,
     "left with no course",
     "extra km",
     "delay s",
@@ -45,8 +53,36 @@ HEADER = (
 )
 
 
-def first_instant(course):
-    return Course(course.xy[[0, 0]], course.alt_m[[0, 0]], course.time_s[0] + np.array([0, 1e-3]))
+def instant(course, index, later_s=0):
+    at = [index, index]
+    return Course(course.xy[at], course.alt_m[at], course.time_s[at] + [later_s, later_s + 1e-3])
+
+
+def first_minutes(trip):
+    """Every way into the sector, by whole degrees."""
+    start, speeds_mps = trip.start, np.linspace(AIRLINER.min_speed_mps, AIRLINER.max_speed_mps, 4)
+    for turn, speed_mps, level_m in product(np.radians(range(360)), speeds_mps, trip.levels_m):
+        there = start.xy + 60 * speed_mps * np.array([np.cos(turn), np.sin(turn)])
+        rise_m = np.sign(level_m - start.alt_m) * 60 * AIRLINER.climb_rate_mps
+        if SECTOR.area.covers(shapely.Point(there)):
+            heights_m, times_s = np.array([0, rise_m]), np.array([0, 60])
+            yield Course(
+                np.array([start.xy, there]), start.alt_m + heights_m, trip.departure_s + times_s
+            )
+
+
+def cause(trip, desired, traffic):
+    tests = (
+        [instant(desired, 0)],
+        first_minutes(trip),
+        (instant(desired, -1, later_s) for later_s in np.arange(MAX_DELAY_S + 1)),
+        [],
+    )
+    return next(
+        name
+        for name, courses in zip(CAUSES, tests, strict=True)
+        if all(map(traffic.conflicts_with, courses))
+    )
 
 
 def sample(per_hour, seed):
@@ -55,11 +91,11 @@ def sample(per_hour, seed):
     outcomes = list(fly(trips))
     totals = Counter(flights=len(trips), cpu_s=time.process_time() - began_s)
     on_desired, on_agreed = Traffic(), Traffic()
-    for outcome in outcomes:
+    for trip, outcome in zip(trips, outcomes, strict=True):
         desired, agreed = outcome.desired, outcome.agreed
         totals.update(c1=+on_desired.conflicts_with(desired), c2=+on_agreed.conflicts_with(desired))
         if outcome.major:
-            totals.update(major=1, at_entry=+on_agreed.conflicts_with(first_instant(desired)))
+            totals.update(["major", cause(trip, desired, on_agreed)])
         on_desired.add(desired)
         if agreed is not None:
             totals.update(
@@ -78,7 +114,7 @@ def row(per_hour, totals):
         per_hour,
         f"{totals['c2'] / SAMPLES:.1f}",
         f"{totals['major']} of {totals['flights']}",
-        totals["at_entry"],
+        *(totals[name] for name in CAUSES),
         totals["flights"] - totals["flown"],
         f"{totals['extra_m'] / totals['flown'] / 1000:.2f}",
         f"{totals['delay_s'] / totals['flown']:.2f}",
@@ -94,14 +130,13 @@ def run(report):
     for per_hour, totals in results.items():
         for seed in range(SAMPLES):
             totals.update(sample(per_hour, 1000 * per_hour + seed))
-    paper = ("600, the paper", "", 0, 0, 0, 0.41, 2.1, "under 3%", "about 0", 100)
+    paper = ("600, the paper", "", 0, 0, 0, 0, 0, 0, 0.41, 2.1, "under 3%", "about 0", 100)
     report.table("Chen's sector", HEADER, [*(row(*result) for result in results.items()), paper])
 
     losses = sum(totals["losses"] for totals in results.values())
     report.target("chen: losses of separation among agreed courses", losses, at_most=0)
     full = results[600]
-    separated = full["major"] - full["at_entry"]
-    report.target("chen: major conflicts at 600 an hour, entering separated", separated, at_most=0)
+    report.target("chen: major conflicts at 600 with another cause", full[CAUSES[-1]], at_most=0)
     report.target("chen: flights with no course at 600", full["flights"] - full["flown"], at_most=0)
     report.target("chen: extra km at 600", full["extra_m"] / full["flown"] / 1000, at_most=0.41)
     report.target("chen: delay in s at 600", full["delay_s"] / full["flown"], at_most=2.1)
