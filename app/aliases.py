@@ -96,6 +96,7 @@ ALIASES = {
     "app.services.admission:Sky": "AirspaceReader",
     "app.services.admission:Admission.sky": "reader",
     "app.services.batches.arranging:Arranging.sky": "reader",
+    "app.planners.motion.cruise:soonest_clear": "app.planners.delays:soonest_clear",
     "app.services.batches.provisional:PencilledSky": "ProvisionalAirspace",
     "app.services.batches.provisional:ProvisionalAirspace.pencilled": "flights",
     "app.services.core:Core.navigator": "route_search",

@@ -18,6 +18,8 @@ WGS84 = Geod(ellps="WGS84")
 EARTH_RADIUS_M = 6_371_008.8
 # Distances on that sphere and on the ellipsoid differ by less than this factor.
 SPHERE_ALLOWANCE = 1.01
+# Up to this many, plain Python is quicker than NumPy.
+_FEW_POINTS = 12
 _WORLD = shapely.box(-180, -90, 180, 90)
 
 
@@ -95,6 +97,11 @@ class LocalPlane:
     @classmethod
     def around(cls, lat: ArrayLike, lng: ArrayLike) -> Self:
         """The plane centred in the middle of these positions."""
+        if isinstance(lat, list) and isinstance(lng, list) and 0 < len(lat) <= _FEW_POINTS:
+            x, y, z = (min(v) + max(v) for v in zip(*map(vector_of, lat, lng), strict=True))
+            return cls(
+                math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+            )
         vectors = latlng_to_vectors(lat, lng).reshape(-1, 3)
         centre_lat, centre_lng = vectors_to_latlng(vectors.min(axis=0) + vectors.max(axis=0))
         return cls(float(centre_lat), float(centre_lng))
@@ -104,6 +111,8 @@ class LocalPlane:
         return self.project_vectors(latlng_to_vectors(lat, lng))
 
     def project_points(self, points: Sequence[Point]) -> Floats:
+        if 0 < len(points) <= _FEW_POINTS:
+            return self.project_vectors(np.array([vector_of(p.lat, p.lng) for p in points]))
         return self.project([p.lat for p in points], [p.lng for p in points])
 
     def project_vectors(self, vectors: Floats) -> Floats:

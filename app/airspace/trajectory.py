@@ -82,7 +82,7 @@ class Trajectory:
     @cached_property
     def on_its_plane(self) -> tuple[LocalPlane, Floats]:
         """The plane in its middle, and its points there."""
-        plane = LocalPlane.around(self.lat, self.lng)
+        plane = LocalPlane.around(self.lat.tolist(), self.lng.tolist())
         return plane, plane.project(self.lat, self.lng)
 
     @property

@@ -9,6 +9,8 @@ from app.airspace.cutting import MOST_PIECES
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.planners.corridors.clearance import FROM, UNTIL, Clearance, bars_of
+from app.planners.flight import Flight
+from app.planners.motion.cruise import allowed_delays_s
 
 
 def free_delays(
@@ -33,6 +35,14 @@ def first_free_delay_s(
 ) -> float | None:
     ranges = free_delays(trajectory, margins, snapshot, most_s)
     return float(ranges[0, 0]) if len(ranges) else None
+
+
+def soonest_clear(flight: Flight, trajectory: Trajectory, snapshot: Snapshot) -> Trajectory | None:
+    """The trajectory, delayed no longer than it takes to be clear."""
+    least_s, most_s = allowed_delays_s(flight, trajectory)
+    soonest = trajectory.shifted(least_s)
+    more_s = first_free_delay_s(soonest, flight.margins, snapshot, most_s - least_s)
+    return None if more_s is None else soonest.shifted(more_s)
 
 
 def is_clear(trajectory: Trajectory, margins: Margins, snapshot: Snapshot) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from app.airspace.snapshot import Snapshot
 from app.planners import arrival, hexgrid, sspp
+from app.planners.delays import soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, PlannerName
-from app.planners.motion.cruise import soonest_allowed, soonest_clear
+from app.planners.motion.cruise import soonest_allowed
 from app.planners.motion.direct import as_filed, direct
 from app.planners.motion.flyable import breach, ground_strike, keeps_above
 from app.planners.motion.infeasible import impossibility, unflyable

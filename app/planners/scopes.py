@@ -7,17 +7,18 @@ import numpy as np
 import shapely
 
 from app.airspace.cutting import longest_piece_s
+from app.airspace.geodesy import Point
 from app.airspace.grid import LONGEST_EDGE_RATIO, Grid
 from app.airspace.snapshot import Scope, Snapshot
 from app.planners import unhindered
 from app.planners.flight import Flight, PlannerName
 from app.planners.motion.direct import direct, given_points
 
-_FIRST_LATENESS_S = 120
+# The first look's lateness in seconds, and its width in cells.
+_FIRST_FOR_CELLS, _FIRST_FOR_A_CORRIDOR = (120, 2.0), (60, 1.65)
 _FIRST_WAIT_S = 900
 # A path from centre to centre is up to this much longer than the straight line.
 _LATTICE_DETOUR = 0.25
-_THINNEST_CELLS = 2
 _NEAR_CELLS = 4
 _WIDE_CELLS = 10
 _WIDE_SHARE_OF_DISTANCE = 0.25
@@ -36,21 +37,31 @@ def near_scope(flight: Flight, grid: Grid) -> Scope:
     sidestep = 0 if flight.route else max(_NEAR_CELLS, (flight.tuning.thickness or 0) + 1)
     reach_m = (sidestep + 1.25 * flight.margins.rings + 0.75) * spacing_m
     reach_m += 0 if flight.route else _turning_room_m(flight)
-    heights_m = [*flight.altitudes.extremes_m, *(point.alt_m for point in points)]
+    margins = flight.margins
+    if flight.reorder_via:
+        points = [point for pair in combinations(points, 2) for point in pair]
+    least_m = _line_reach_m(flight, grid) if margins.tolerances else 0
+    return _scope(
+        flight,
+        grid,
+        points,
+        max(reach_m + margins.horizontal_m(grid), least_m),
+        _latest_s(flight, grid, reach_m),
+    )
+
+
+def _scope(flight: Flight, grid: Grid, path: list[Point], reach_m: float, end_s: float) -> Scope:
+    """Over all the flight's heights, from its departure on."""
+    heights_m = [*flight.altitudes.extremes_m, *(point.alt_m for point in path)]
     margins = flight.margins
     half_m = margins.vertical_m(grid) + (_SPARE_M if margins.tolerances else 0)
     flown_s = flight.departure_s - (margins.airborne_since_s or flight.departure_s)
-    if flight.reorder_via:
-        points = [point for pair in combinations(points, 2) for point in pair]
     return Scope(
-        tuple(points),
-        max(
-            reach_m + margins.horizontal_m(grid),
-            _line_reach_m(flight, grid) if margins.tolerances else 0,
-        ),
+        tuple(path),
+        reach_m,
         range(grid.layer_at(min(heights_m) - half_m), grid.layer_at(max(heights_m) + half_m) + 1),
         flight.departure_s - margins.time_after_s(flown_s) - 1,
-        _latest_s(flight, grid, reach_m),
+        end_s,
         margins.tolerances is not None,
     )
 
@@ -64,7 +75,8 @@ def straight_scope(flight: Flight, grid: Grid, late_s: float = 0) -> Scope | Non
         return None
     duration_s = 1.01 * direct(flight, grid).duration_s
     end_s = flight.departure_s + duration_s + flight.margins.time_after_s(duration_s) + 2 + late_s
-    return _on_the_way(flight, replace(direct_scope(flight, grid), end_s=end_s))
+    ends = [flight.origin, flight.destination]
+    return _on_the_way(flight, _scope(flight, grid, ends, _line_reach_m(flight, grid), end_s))
 
 
 def direct_scope(flight: Flight, grid: Grid) -> Scope:
@@ -102,13 +114,18 @@ def first_look(flight: Flight, grid: Grid) -> tuple[Flight, Scope]:
         flight = _waiting_at_most(flight, _FIRST_WAIT_S)
         return flight, near_scope(flight, grid)
     on_time = direct(flight, grid)
-    late_s = _FIRST_LATENESS_S + _LATTICE_DETOUR * on_time.duration_s
+    # A corridor needs less room than whole cells, and is seldom as late.
+    lateness_s, cells = _FIRST_FOR_A_CORRIDOR if flight.margins.tolerances else _FIRST_FOR_CELLS
+    late_s = lateness_s + _LATTICE_DETOUR * on_time.duration_s
     scope = near_scope(flight, grid)
-    spare_m = (_NEAR_CELLS - _THINNEST_CELLS) * grid.spacing_m(flight.origin)
+    spare_m = (_NEAR_CELLS - cells) * grid.spacing_m(flight.origin)
     hold_s = flight.margins.time_after_s(on_time.duration_s + late_s)
     end_s = min(on_time.end_s + late_s + hold_s, scope.end_s)
-    narrow = replace(scope, reach_m=scope.reach_m - spare_m, end_s=end_s)
-    return _waiting_at_most(flight, late_s), _on_the_way(flight, narrow)
+    least_m = _line_reach_m(flight, grid) if flight.margins.tolerances else 0
+    narrow = replace(scope, reach_m=max(scope.reach_m - spare_m, least_m), end_s=end_s)
+    # A path that follows the ground may have so many legs that its pieces are longer than usual.
+    level = not (flight.altitudes.terrain or flight.ground)
+    return _waiting_at_most(flight, late_s), _on_the_way(flight, narrow) if level else narrow
 
 
 def _on_the_way(flight: Flight, scope: Scope) -> Scope:

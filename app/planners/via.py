@@ -13,10 +13,9 @@ from app.airspace.geodesy import Point, distance_m
 from app.airspace.route import Waypoint
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.delays import free_delays, is_clear
+from app.planners.delays import free_delays, is_clear, soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan, Planner, Stop
 from app.planners.motion import flown as motion
-from app.planners.motion.cruise import soonest_clear
 from app.planners.motion.direct import direct
 from app.planners.motion.dynamics import IDEAL
 from app.planners.motion.flyable import altitude_changes, breach, hover_s

@@ -25,6 +25,7 @@ class Deadline:
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+_may_pause: ContextVar[bool] = ContextVar("may_pause", default=True)
 
 
 @contextmanager
@@ -64,10 +65,22 @@ class _Emergencies:
 emergencies = _Emergencies()
 
 
+@contextmanager
+def without_pause() -> Iterator[None]:
+    """For work under a lock, whose pause would hold up all who wait for that."""
+    token = _may_pause.set(False)
+    try:
+        yield
+    finally:
+        _may_pause.reset(token)
+
+
 def give_way() -> None:
-    """Pause ordinary work while an emergency is served. Call it in a thread, with no lock held."""
+    """Pause ordinary work while an emergency is served. Call it in a thread."""
     deadline = _current.get()
     if deadline is None or deadline.urgent or deadline.paused_s >= _MOST_PAUSE_S:
+        return
+    if not _may_pause.get():
         return
     began_s = time.monotonic()
     emergencies.wait(_MOST_PAUSE_S - deadline.paused_s)

@@ -121,3 +121,14 @@ def test_a_fault_in_a_large_request_is_still_named(http):
     expect(http.post("/v1/plans", json={"volumes": volumes}), 200)
     volumes[250]["volume"]["altitude_upper"]["value"] = -5
     assert "volumes.250" in expect(http.post(INTENTS, json={"volumes": volumes}), 422)["detail"]
+
+
+def test_work_under_a_lock_does_not_pause_for_an_emergency(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(deadlines.emergencies, "wait", pauses.append)
+    with deadlines.within(Deadline()):
+        with deadlines.without_pause():
+            deadlines.give_way()
+        assert not pauses
+        deadlines.give_way()
+    assert len(pauses) == 1

@@ -18,10 +18,11 @@ paper's rules and its 100 s but goes beyond its method.
 
 The paper's rules fix where, when and at which level a flight enters, and where and at which level
 it leaves. So three kinds of major conflict have no answer, whatever the search, and each is found
-here without the planner: the flight has lost separation as it enters; it loses it within a minute
-at every heading, speed and level; or its exit is taken at every second that it may arrive. The
-target is that there is no other kind. Extra
-distance and delay are against the desired course, averaged over all flights that got a course.
+here without the planner: the flight has lost separation as it enters; it loses it in its first
+minute at every heading, speed and level; or it does so in its last minute, at every arrival that
+is allowed. Those are tried in steps of 5 degrees and 2 s. The target is to have no other kind.
+
+Extra distance and delay are against the desired course, averaged over all flights that got one.
 Time is CPU time for both stages, averaged over all flights.
 """
 
@@ -53,29 +54,29 @@ HEADER = (
 )
 
 
-def instant(course, index, later_s=0):
-    at = [index, index]
-    return Course(course.xy[at], course.alt_m[at], course.time_s[at] + [later_s, later_s + 1e-3])
+def first_instant(course):
+    return Course(course.xy[[0, 0]], course.alt_m[[0, 0]], course.time_s[0] + np.array([0, 1e-3]))
 
 
-def first_minutes(trip):
-    """Every way into the sector, by whole degrees."""
-    start, speeds_mps = trip.start, np.linspace(AIRLINER.min_speed_mps, AIRLINER.max_speed_mps, 4)
-    for turn, speed_mps, level_m in product(np.radians(range(360)), speeds_mps, trip.levels_m):
-        there = start.xy + 60 * speed_mps * np.array([np.cos(turn), np.sin(turn)])
-        rise_m = np.sign(level_m - start.alt_m) * 60 * AIRLINER.climb_rate_mps
-        if SECTOR.area.covers(shapely.Point(there)):
-            heights_m, times_s = np.array([0, rise_m]), np.array([0, 60])
-            yield Course(
-                np.array([start.xy, there]), start.alt_m + heights_m, trip.departure_s + times_s
-            )
+def minutes_at(trip, gate, at_s, span_s):
+    """Every straight minute in the sector from the gate, or with a negative span, to it."""
+    speeds_mps = AIRLINER.min_speed_mps, AIRLINER.max_speed_mps
+    for turn, speed_mps, level_m in product(
+        np.radians(range(0, 360, 5)), speeds_mps, trip.levels_m
+    ):
+        there = gate.xy + span_s * speed_mps * np.array([np.cos(turn), np.sin(turn)])
+        rise_m = np.sign(level_m - gate.alt_m) * abs(span_s) * AIRLINER.climb_rate_mps
+        if shapely.intersects_xy(SECTOR.area, *there):
+            rows = [gate.xy, there], [gate.alt_m, gate.alt_m + rise_m], [at_s, at_s + span_s]
+            yield Course(*(np.array(column)[:: np.sign(span_s)] for column in rows))
 
 
 def cause(trip, desired, traffic):
+    arrivals_s = desired.time_s[-1] + np.arange(0, MAX_DELAY_S + 1, 2)
     tests = (
-        [instant(desired, 0)],
-        first_minutes(trip),
-        (instant(desired, -1, later_s) for later_s in np.arange(MAX_DELAY_S + 1)),
+        [first_instant(desired)],
+        minutes_at(trip, trip.start, trip.departure_s, 60),
+        (way for at_s in arrivals_s for way in minutes_at(trip, trip.goal, at_s, -60)),
         [],
     )
     return next(

@@ -7,7 +7,7 @@ minute. It cruises at 20 m/s, 30 to 150 m up, with the default tolerances and dy
 back to the pad that it left. Delay is its `delay_s`: landing behind the direct way that leaves on
 time.
 
-A pad is taken for about 50 s by a take-off and 70 s by a landing, whatever the planner, so the
+A pad is taken for about a minute by each take-off and each landing, whatever the planner, so the
 delay depends most on how orders get their pads. The target is for an operator that previews the
 flight from each pad and files the one that lands first. The other rows give it no such choice.
 """
@@ -34,11 +34,12 @@ from tests.harness import create_database, position, trip
 PER_HOUR, HOURS, SEEDS, PADS = 67, 2, (1, 2, 3), 4
 SITE = replace(MIDWAY, alt_m=270)
 CALLER = Caller("deliveries")
-# Each is the metres between pads in a row, and the pads that the nth order may use.
+# Each is the metres between pads in a row, the pads that the nth order may use, and `time_s`.
 RULES = {
-    "100 m apart, the pad that lands first": (100, lambda n: range(PADS)),
-    "100 m apart, pads in turn": (100, lambda n: [n % PADS]),
-    "400 m apart, pads in turn": (400, lambda n: [n % PADS]),
+    "100 m apart, the pad that lands first": (100, lambda n: range(PADS), None),
+    "100 m apart, pads in turn": (100, lambda n: [n % PADS], None),
+    "100 m apart, pads in turn, time_s 10": (100, lambda n: [n % PADS], 10),
+    "400 m apart, pads in turn": (400, lambda n: [n % PADS], None),
 }
 
 
@@ -49,8 +50,9 @@ def orders(seed, hours):
     return [(s, moved(SITE, rng.uniform(0, 360), rng.uniform(1000, 5000))) for s in times_s]
 
 
-def round_trip(pad, customer, after_s):
+def round_trip(pad, customer, after_s, time_s=None):
     fields = {
+        "tolerances": {"time_s": time_s},
         "via": [position(customer) | {"dwell_s": 60}],
         "cruise_speed_mps": 20,
         "altitude_range_m": {"min": 300, "max": 420},
@@ -59,13 +61,13 @@ def round_trip(pad, customer, after_s):
     return IntentRequest(**trip(pad, pad, after_s, **fields))
 
 
-def delays_s(core, apart_m, pads_for, seed, hours=HOURS):
+def delays_s(core, apart_m, pads_for, time_s, seed, hours=HOURS):
     def landing_s(request):
         return core.filing.preview(core.filing.draft(request, CALLER)).reservation.trajectory.end_s
 
     for number, (after_s, customer) in enumerate(orders(seed, hours)):
         pads = (moved(SITE, 90, apart_m * pad) for pad in pads_for(number))
-        requests = [round_trip(pad, customer, after_s) for pad in pads]
+        requests = [round_trip(pad, customer, after_s, time_s) for pad in pads]
         chosen = min(requests, key=landing_s) if len(requests) > 1 else requests[0]
         yield core.filing.file(chosen, CALLER).metrics["delay_s"]
 

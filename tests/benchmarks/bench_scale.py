@@ -22,9 +22,9 @@ _COPIES = """
         SELECT id AS original, gen_random_uuid() AS id, make_interval(days => day) AS shift
         FROM generate_series({days}) AS day, intents;
     INSERT INTO intents (id, operator, version, state, priority, auto_replan, starts_at, ends_at,
-                         updated_at, lower_m, upper_m, footprint, document)
+                         updated_at, lower_m, upper_m, footprint, document, sketch)
         SELECT copies.id, operator, version, '{state}', priority, auto_replan, starts_at + shift,
-               ends_at + shift, updated_at + shift, lower_m, upper_m, footprint, '{{}}'
+               ends_at + shift, updated_at + shift, lower_m, upper_m, footprint, '{{}}', sketch
         FROM copies JOIN intents ON intents.id = original;
     INSERT INTO events (at, kind, subject_id, operator, detail)
         SELECT now() - interval '1 day', 'intent.accepted', id, 'operator-0', '{{}}' FROM copies;

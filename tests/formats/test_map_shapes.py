@@ -55,3 +55,12 @@ def test_a_track_is_cut_at_the_antimeridian_with_a_time_for_each_position():
         [[-180, 0, 10], [-179.97, 0, 40]],
     ]
     assert times_s == pytest.approx([0, 25, 25, 100])
+
+
+def test_many_tracks_are_drawn_as_each_would_be():
+    paths = [
+        Trajectory.of([(a.lat, a.lng, 301.234, 0), (b.lat, b.lng, 315, 60)])
+        for a in PLACES
+        for b in (moved(a, 80, 900), moved(a, 80, 40_000))
+    ]
+    assert shapes.track_geometries(paths) == list(map(shapes.track_geometry, paths))

@@ -20,9 +20,10 @@ from app.airspace.trajectory import Trajectory
 from app.planners.compiled import compiled
 from app.planners.corridors.clearance import SPARE_UP_M, Clearance, earliest_delay_s
 from app.planners.corridors.solids import KIND, LOWER, UPPER, Kind
+from app.planners.delays import soonest_clear
 from app.planners.flight import Flight
 from app.planners.geometry.complex_plane import Places, to_places, to_xy
-from app.planners.motion.cruise import Cruise, levels_m, path_length_m, soonest_clear, spread
+from app.planners.motion.cruise import Cruise, levels_m, path_length_m, spread
 from app.planners.motion.direct import direct
 from app.planners.motion.flown import flown, ground_speed_mps
 from app.planners.motion.flyable import HOVER_SPEED_MPS, breach

@@ -18,6 +18,7 @@ from app.airspace.trajectory import Trajectory
 from app.airspace.volumes import Circle, Volume
 from app.airspace.voxels import Voxels
 from app.planners.corridors import lines
+from app.planners.delays import soonest_clear
 from app.planners.flight import Aircraft, Failure, Flight, NoPlan, Plan, PlannerName
 from app.planners.hexgrid.canvas import Canvas
 from app.planners.hexgrid.direct import column_wait_s, origin_is_taken, plain_flights
@@ -29,7 +30,6 @@ from app.planners.motion.cruise import (
     is_short_hop,
     latest_arrival_s,
     soonest_allowed,
-    soonest_clear,
 )
 from app.planners.motion.flyable import breach
 from app.planners.motion.infeasible import impossibility, unflyable

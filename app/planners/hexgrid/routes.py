@@ -11,6 +11,7 @@ import numpy as np
 from app.airspace.arrays import Floats
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
+from app.planners.delays import soonest_clear
 from app.planners.flight import Flight
 from app.planners.hexgrid.canvas import Canvas
 from app.planners.hexgrid.delays import best_direct_level, soonest_arrival_s
@@ -19,7 +20,7 @@ from app.planners.hexgrid.lattice import SIDES, Budgets, Lattice, Visit
 from app.planners.hexgrid.layout import Layout
 from app.planners.hexgrid.search import best_route
 from app.planners.hexgrid.straighten import Setting, straighten
-from app.planners.motion.cruise import latest_arrival_s, soonest_clear
+from app.planners.motion.cruise import latest_arrival_s
 from app.planners.motion.dynamics import IDEAL
 from app.planners.motion.flown import flown
 from app.planners.motion.flyable import breach

@@ -9,9 +9,7 @@ import numpy as np
 
 from app.airspace.geodesy import Point, distance_m, leg_lengths_m
 from app.airspace.grid import Grid
-from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.delays import first_free_delay_s
 from app.planners.flight import Aircraft, Flight
 from app.planners.motion.flown import flown
 from app.planners.motion.flyable import ARRIVAL_TOLERANCE_S, HOVER_SPEED_MPS
@@ -144,14 +142,6 @@ def soonest_allowed(flight: Flight, trajectory: Trajectory) -> Trajectory:
     """Delayed as far as a required arrival time needs and the flight allows, in empty airspace."""
     least_s, _ = allowed_delays_s(flight, trajectory)
     return trajectory.shifted(min(least_s, flight.max_departure_delay_s))
-
-
-def soonest_clear(flight: Flight, trajectory: Trajectory, snapshot: Snapshot) -> Trajectory | None:
-    """The trajectory, delayed no longer than it takes to be clear."""
-    least_s, most_s = allowed_delays_s(flight, trajectory)
-    soonest = trajectory.shifted(least_s)
-    more_s = first_free_delay_s(soonest, flight.margins, snapshot, most_s - least_s)
-    return None if more_s is None else soonest.shifted(more_s)
 
 
 def latest_arrival_s(flight: Flight) -> float:

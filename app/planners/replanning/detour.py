@@ -11,7 +11,7 @@ from app.airspace.geodesy import Point
 from app.airspace.grid import cell_boundaries, cell_tree
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
-from app.planners.delays import is_clear
+from app.planners.delays import is_clear, soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan, Plan
 from app.planners.geometry.complex_plane import to_places
 from app.planners.motion import cruise
@@ -136,7 +136,7 @@ class Detours:
             if (flown := pace.fly(flight, turns)) is None:
                 return
             wanted = cruise.soonest_allowed(flight, flown)
-            yield wanted, cruise.soonest_clear(flight, flown, snapshot)
+            yield wanted, soonest_clear(flight, flown, snapshot)
             met = np.isin(area.cells, _cells_met(wanted, flight.margins, snapshot))
             met = area.widened(met, flight.margins.rings) & (obstacles == 0)
             met[[start, goal]] = False

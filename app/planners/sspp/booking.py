@@ -12,14 +12,13 @@ from app.airspace.geodesy import Point
 from app.airspace.snapshot import Snapshot
 from app.airspace.trajectory import Trajectory
 from app.planners.corridors import lines
-from app.planners.delays import free_delays, is_clear
+from app.planners.delays import free_delays, is_clear, soonest_clear
 from app.planners.flight import Failure, Flight, NoPlan
 from app.planners.motion.cruise import (
     Cruise,
     levels_m,
     path_length_m,
     soonest_allowed,
-    soonest_clear,
 )
 from app.planners.motion.flyable import breach
 from app.planners.motion.infeasible import unflyable

@@ -75,7 +75,7 @@ class Admission:
 
         def in_its_turn(may_lock_late: bool) -> list[Intent]:
             key = self._federation.discover(reader.scopes) if self._federation else Key()
-            with self._store.transaction() as tx:
+            with self._store.transaction() as tx, deadlines.without_pause():
                 locks.take_turn(tx, self._grid, reader.scopes, wait=not proposal.state.airborne)
                 again = [propose(AirspaceReader(self._grid, self._store, locked=tx))]
                 with guarding(tx, self._grid, again, may_lock_late=may_lock_late):

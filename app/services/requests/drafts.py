@@ -94,6 +94,7 @@ class Draft:
 
     def _intent(self, reservation: Reservation, now_s: float, **planned: Any) -> Intent:
         previous, request = self.previous, self.request
+        written = request.model_dump(mode="json", exclude_unset=True)
         return Intent(
             id=self.id,
             operator=self.operator,
@@ -106,9 +107,9 @@ class Draft:
             name=request.name,
             authorisations=tuple(request.authorisations),
             auto_replan=request.auto_replan,
-            request=request.model_dump(mode="json", exclude_unset=True),
+            request=written,
             request_digest=(previous.request_digest if previous else self.request_digest)
-            or digest(request),
+            or _digest(written),
             activated=bool(previous and previous.activated),
             warnings=self.warnings,
             authorisation_number=self.authorisation_number,
@@ -117,7 +118,10 @@ class Draft:
 
 
 def digest(request: BaseModel) -> str:
-    written = request.model_dump(mode="json", exclude_unset=True)
+    return _digest(request.model_dump(mode="json", exclude_unset=True))
+
+
+def _digest(written: dict[str, Any]) -> str:
     return hashlib.sha256(orjson.dumps(written, option=orjson.OPT_SORT_KEYS)).hexdigest()
 
 

@@ -1,5 +1,6 @@
 """Warnings for heights that are probably a mistake, and for elevations that were not used."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -43,10 +44,11 @@ def unused_elevations(request: IntentRequest) -> Iterator[str]:
 
 def implausible_flight(request: IntentRequest, flight: Flight, datum: Datum) -> Iterator[str]:
     origin = flight.origin
-    ground_m = float(datum.ground_m(origin.lat, origin.lng))
-    if datum.raster and _leaves_the_terrain(flight, datum):
+    has_terrain = datum.raster is not None
+    ground_m = float(datum.ground_m(origin.lat, origin.lng)) if has_terrain else math.nan
+    if has_terrain and _leaves_the_terrain(flight, datum):
         yield "The terrain does not cover the whole flight, so it may not clear the ground."
-    if np.isnan(ground_m):
+    if math.isnan(ground_m):
         yield from _beside_an_airport("The flight begins", origin, origin.alt_m, datum)
         return
     amsl_m = float(datum.to_amsl(origin.lat, origin.lng, ground_m)) if datum.geoid else np.nan

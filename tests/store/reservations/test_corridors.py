@@ -1,6 +1,7 @@
 """How corridors are held, found and compared, with PostGIS as the judge."""
 
 import json
+import math
 import threading
 from dataclasses import replace
 from uuid import uuid4
@@ -20,11 +21,12 @@ from app.airspace.tolerances import Tolerances
 from app.airspace.volumes import Circle
 from app.airspace.zones import Restriction, ZoneVolume
 from app.planners.delays import is_clear
+from app.planners.scopes import first_look
 from app.store import codec
 from app.store.errors import Collision
 from app.store.flights import intents
 from app.store.reservations import airspace, volumes, voxels
-from tests.builders import AWKWARD_PLACES, GRID, MIDWAY, NOON_S, cylinder, moved
+from tests.builders import AWKWARD_PLACES, GRID, MIDWAY, NOON_S, cylinder, flight, moved
 from tests.corridors import CORRIDOR, straight, wander
 from tests.harness import eventually
 
@@ -245,3 +247,29 @@ def test_a_corridor_is_stored_whole_and_released_whole(store):
         airspace.release(tx, [intent.id])
         assert not tx.scalar(text("SELECT count(*) FROM corridors"))
     assert (stored.margins, stored.volumes) == (intent.reservation.margins, intent.all_volumes)
+
+
+@pytest.mark.parametrize("place", AWKWARD_PLACES)
+@pytest.mark.parametrize("tolerances", [Tolerances(30, 7.5, 2, 0), Tolerances(50, 10, 40, 0.3)])
+def test_a_first_look_leaves_out_only_what_the_flight_cannot_meet(store, place, tolerances):
+    rng, margins = np.random.default_rng(5), Margins.corridor(tolerances)
+    ends = [moved(place, side_deg, 4000) for side_deg in (250, 70)]
+    wanted = flight(*ends, margins=margins, max_departure_delay_s=300)
+    soon, narrowed = first_look(wanted, GRID)
+    with store.transaction() as tx:
+        for number in range(40):
+            crossing = moved(place, 70, rng.uniform(-4000, 4000))
+            sides = (moved(crossing, side_deg, 200) for side_deg in (160, 340))
+            path = straight(*sides, NOON_S + rng.uniform(-100, 900))
+            airspace.hold(tx, flown(path, CORRIDOR if number % 4 else CELLS), exclusive=False)
+        less, whole = (
+            airspace.snapshot(tx, GRID, scope, Claimant(uuid4()))
+            for scope in (narrowed, replace(narrowed, top_speed_mps=math.inf))
+        )
+    assert len(less.corridors) < len(whole.corridors)
+    for speed_mps in (15, 12):
+        path = straight(*ends, speed_mps=speed_mps)
+        for delay_s in np.linspace(0, soon.max_departure_delay_s, 5):
+            blocked_s = [s.blocked_times_s(path.shifted(delay_s), margins) for s in (less, whole)]
+            if path.end_s + delay_s + margins.time_after_s(path.duration_s) < narrowed.end_s:
+                assert len(blocked_s[1]) and np.array_equal(*blocked_s)

@@ -7,14 +7,16 @@ import pytest
 from shapely.geometry import shape
 from sqlalchemy import text
 
+from app.airspace.cover import Margins
 from app.airspace.intent import State
+from app.airspace.tolerances import Tolerances
 from app.formats import map_shapes as shapes
 from app.services.callers import Caller
 from app.services.queries.reservations import Reservations, Shape
 from app.store.flights import intents
 from app.store.reservations import airspace
 from app.store.reservations.search import Search
-from tests.builders import AWKWARD_PLACES, GRID, NOON_S, moved
+from tests.builders import AWKWARD_PLACES, GRID, MIDWAY, NOON_S, moved
 from tests.corridors import CORRIDOR, wander
 from tests.store.reservations.test_corridors import CELLS, eastbound, flown
 
@@ -93,3 +95,12 @@ def test_a_flight_is_drawn_alike_once_it_has_ended_and_when_stored_without_a_ske
     for before, drawn in zip(live, Shape, strict=True):
         after = features(emptied_store, Search(states=[State.ENDED]), drawn)
         assert [f["geometry"] for f in after] == [f["geometry"] for f in before] != []
+
+
+@pytest.mark.parametrize("horizontal_m", [30, 50, 51, 1000])
+def test_a_corridor_of_any_width_is_found_by_its_edge(emptied_store, horizontal_m):
+    stored(emptied_store, [eastbound(margins=Margins.corridor(Tolerances(horizontal_m, 7.5)))])
+    for beyond_m, count in ((-1, 1), (5, 0)):
+        spot = moved(MIDWAY, 0, horizontal_m + beyond_m)
+        area = shapes.box_shape(spot.lng, spot.lat, spot.lng + 1e-6, spot.lat + 1e-6)
+        assert len(features(emptied_store, Search(area))) == count
