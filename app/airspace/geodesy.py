@@ -92,7 +92,7 @@ class LocalPlane:
         self._axes = np.array(
             [[-sin_lam, cos_lam, 0.0], [-sin_phi * cos_lam, -sin_phi * sin_lam, cos_phi]]
         )
-        self._scaled_axes = self._axes.T * self._radii_m
+        self._frame = np.concatenate([self._axes * self._radii_m[:, None], self._up[None]])
 
     @classmethod
     def around(cls, lat: ArrayLike, lng: ArrayLike) -> Self:
@@ -117,9 +117,12 @@ class LocalPlane:
 
     def project_vectors(self, vectors: Floats) -> Floats:
         # The far hemisphere has no image; the floor sends it out of reach instead of mirroring it.
-        height = np.maximum(vectors @ self._up, 1e-6)
-        xy: Floats = (vectors @ self._scaled_axes) / height[..., None]
-        return xy
+        # As one product, since NumPy makes a call for each ring of a stack.
+        east, north, up = self._frame @ vectors.reshape(-1, 3).T
+        xy = np.empty((len(up), 2))
+        up = np.maximum(up, 1e-6)
+        xy[:, 0], xy[:, 1] = east / up, north / up
+        return xy.reshape(*vectors.shape[:-1], 2)
 
     def unproject(self, xy: ArrayLike) -> tuple[Floats, Floats]:
         """Latitudes and longitudes of points of shape (..., 2)."""

@@ -18,6 +18,7 @@ from app.api.routing import (
     Services,
     Version,
     Who,
+    WhoPlans,
     etag,
     operator_router,
     problems,
@@ -44,13 +45,11 @@ def intent_response(intent: Intent, caller: Caller, status: int = 200) -> Respon
     return Json(intent_json(intent, caller), status, etag(intent.version))
 
 
-@router.post(
-    "", status_code=201, response_model=schemas.Intent, responses=problems(409), dependencies=PLANS
-)
+@router.post("", status_code=201, response_model=schemas.Intent, responses=problems(409))
 def file_intent(
     body: IntentRequest,
     core: Services,
-    caller: Who,
+    caller: WhoPlans,
     idempotency_key: Annotated[str | None, Header(min_length=1, max_length=255)] = None,
 ) -> Response:
     """Plan a flight and reserve its airspace, first come, first served."""

@@ -106,7 +106,7 @@ async def _caller(request: Request, credentials: Credentials) -> Caller:
 
 async def _planning_turn(
     request: Request, caller: Annotated[Caller, Depends(_caller)]
-) -> AsyncIterator[None]:
+) -> AsyncIterator[Caller]:
     """Waits in the queue. From here on the work stops at its deadline, or when its client goes."""
     state = request.app.state
     deadline = Deadline(time.monotonic() + state.core.settings.request_deadline_s)
@@ -122,7 +122,7 @@ async def _planning_turn(
                 with state.thread_switching.serving(deadline.urgent):
                     if large:
                         await run_in_threadpool(_read_volumes, getattr(request, "_json", None))
-                    yield
+                    yield caller
     finally:
         watching.cancel()
 
@@ -175,6 +175,8 @@ PLANS = [Depends(_planning_turn, scope="function")]
 URGENT = [Depends(_urgently, scope="function")]
 Services = Annotated[Core, Depends(_core)]
 Who = Annotated[Caller, Depends(_caller)]
+# `Who` and `PLANS` in one, which FastAPI resolves sooner than the two.
+WhoPlans = Annotated[Caller, Depends(_planning_turn, scope="function")]
 Version = Annotated[int | None, Depends(_version)]
 Cursor = Annotated[int | None, Query(ge=0, lt=2**53, description="The last page's `next_cursor`.")]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most on one page.")]

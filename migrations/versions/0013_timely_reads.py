@@ -12,6 +12,22 @@ _PLANNED_ONCE = """
 
 
 def upgrade() -> None:
+    _create_reads()
+    for function in ("voxel_sharers", "refuse_double_booking"):
+        _sift_by_layer_too(function)
+
+
+def _sift_by_layer_too(function: str) -> None:
+    """Before the exact comparison, which is many times slower. Equal voxels have equal sums."""
+    op.execute(f"""
+        DO $$ BEGIN EXECUTE replace(replace(pg_get_functiondef(CAST('{function}' AS regproc)),
+            'AS layers,', 'AS layers, array_agg(cell + layer) AS sums,'),
+            'cell = ANY(visit.cells)', 'cell + layer = ANY(visit.sums)');
+        END $$
+    """)
+
+
+def _create_reads() -> None:
     op.execute(f"""
         -- The few flights that may hold airspace far from their track. A search looks far for these
         -- alone.

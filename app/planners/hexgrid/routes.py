@@ -70,7 +70,10 @@ def search_canvas(
     while rows <= room_rows and time.monotonic() < deadline_s:
         if slots // rows < levels:
             layout, proven = Layout.of(flight, snapshot, canvas, slots // rows), False
-        result = _search_lattice(layout, rows, unhindered_s, deadline_s, on_solve)
+        setting = layout.setting(rows)
+        if flight.margins.tolerances:
+            setting = setting._replace(limits=setting.limits._replace(to_beat_s=to_beat_s()))
+        result = _search_lattice(layout, setting, rows, unhindered_s, deadline_s, on_solve)
         most_rows = 0 if result.trajectory else _most_rows(layout, unhindered_s, to_beat_s())
         if rows >= most_rows:
             return Result(result.trajectory, proven and result.proven)
@@ -119,10 +122,14 @@ def _budgets(layout: Layout, unhindered_s: float) -> list[Budgets]:
 
 
 def _search_lattice(
-    layout: Layout, rows: int, unhindered_s: float, deadline_s: float, on_solve: Callable[[], None]
+    layout: Layout,
+    setting: Setting,
+    rows: int,
+    unhindered_s: float,
+    deadline_s: float,
+    on_solve: Callable[[], None],
 ) -> Result:
     """Solve, and where the route cannot be flown after all, close the visit at fault and repeat."""
-    setting = layout.setting(rows)
     lattice, budgets = layout.lattice(setting, rows), _budgets(layout, unhindered_s)
     for repairs in range(_MOST_REPAIRS + 1):
         route, proven = best_route(lattice, budgets[0], deadline_s)

@@ -41,6 +41,8 @@ class Limits(NamedTuple):
     latest_s: float
     # With no columns, the first and last slopes may lie below the range.
     slopes_from_ends: bool
+    # No time goes into hurrying a route that would still land later than this.
+    to_beat_s: float = math.inf
 
 
 class Setting(NamedTuple):
@@ -127,13 +129,16 @@ def _try_cuts(
     may_level = climb_m > 0 and cruising and route[since, 2] == route[to, 2]
     on_ground = since == 1 and way == _EARLY
     latest_s = limits.latest_s + (route[1, 3] - route[0, 3]) if on_ground else ready_s
+    onward_m = math.hypot(route[-2, 0] - route[to, 0], route[-2, 1] - route[to, 1])
+    by_s = limits.to_beat_s - onward_m / limits.speed_mps - (route[-1, 3] - route[-2, 3])
     for level in range(int(may_level), -1, -1):
         least_s = max(length_m / limits.speed_mps, (1 - level) * climb_m / limits.climb_rate_mps)
         spare_s = due_s - ready_s - least_s
         for attempt in range(_SLOWER_TRIES + 2 if spare_s > -_ROUNDING_S else 0):
             kept = _ON_SCHEDULE if attempt > _SLOWER_TRIES else _EARLY
             end_s = due_s - spare_s * (1 - attempt / (_SLOWER_TRIES + 1))
-            if end_s > ways[to, kept, _ARRIVES] - _WORTH_A_CORNER_S:
+            hopeless = kept == _EARLY and end_s > by_s
+            if hopeless or end_s > ways[to, kept, _ARRIVES] - _WORTH_A_CORNER_S:
                 continue
             begin_s = max(min(end_s - least_s, latest_s), ready_s)
             left_s = begin_s if since == 1 else ways[since, way, _LEFT]
