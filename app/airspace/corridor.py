@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -169,23 +170,24 @@ class Pieces:
     def of(cls, trajectory: Trajectory, margins: Margins) -> Self:
         """For margins that have tolerances. Raises TooManyVertices."""
         check_size(trajectory)
-        spans_s = np.diff(trajectory.time_s)
-        columns = spans_s, np.diff(trajectory.alt_m), trajectory.leg_lengths_m > STILL_M
-        legs = list(zip(*(column.tolist() for column in columns), strict=True))
+        times_s, moving = trajectory.time_s.tolist(), (trajectory.leg_lengths_m > STILL_M).tolist()
+        legs = list(
+            zip(pairwise(times_s), pairwise(trajectory.alt_m.tolist()), moving, strict=True)
+        )
         # Octagons if each leg can have one of them, and otherwise rectangles.
         most = MAX_VERTICES // (CORNERS if 2 * len(legs) <= MAX_LEGS else 4)
         shares, coarseness = np.empty(MOST_PIECES + 1), 1.0
         while True:
-            cuts = [
-                shares[: cut_leg(span_s, climb_m, moves, margins.hold_s, coarseness, shares)].copy()
-                for span_s, climb_m, moves in legs
-            ]
-            if sum(map(len, cuts)) <= most:
-                break
+            owners, marks_s = [], []
+            for leg, ((from_s, to_s), (from_m, to_m), moves) in enumerate(legs):
+                span_s = to_s - from_s
+                count = cut_leg(span_s, to_m - from_m, moves, margins.hold_s, coarseness, shares)
+                owners += [leg] * count
+                marks_s += [from_s + share * span_s for share in shares[:count].tolist()]
+            if len(owners) <= most:
+                marks_s.append(times_s[-1])
+                return cls(trajectory, margins, coarseness, np.array(owners), np.array(marks_s))
             coarseness *= 2
-        leg = np.repeat(np.arange(len(cuts)), list(map(len, cuts)))
-        marks_s = trajectory.time_s[leg] + np.concatenate(cuts) * spans_s[leg]
-        return cls(trajectory, margins, coarseness, leg, np.append(marks_s, trajectory.end_s))
 
     @property
     def are_square(self) -> bool:

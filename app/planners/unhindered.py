@@ -50,22 +50,27 @@ def plan(flight: Flight, snapshot: Snapshot) -> Plan | None:
     """For a flight that `suits`. None says nothing about the airspace."""
     if not can_judge(snapshot):
         return None
-    crossing, due_s = _Crossing.of(flight, snapshot), None
-    half_m, left_m = flight.margins.vertical_m(snapshot.grid), levels_m(flight, snapshot.grid)
+    grid, crossing = snapshot.grid, _Crossing.of(flight, snapshot)
+    half_m, left_m = flight.margins.vertical_m(grid), levels_m(flight, grid)
+    first_m = left_m[0]
+    first = _at_level(flight, grid, first_m, crossing.length_m)
+    met = crossing.plainly_met(first, flight.margins.hold_s)
     for _ in range(_MOST_BUILT):
-        trajectory = _at_level(flight, snapshot.grid, left_m.pop(0), crossing.length_m)
-        due_s = due_s or trajectory.end_s + _TIE_S
-        if trajectory.end_s > due_s:
+        # What is met is in the way at every level that it reaches.
+        for lower_m, upper_m in crossing.bounds[met, :2].tolist():
+            left_m = [m for m in left_m if not lower_m - half_m <= m <= upper_m + half_m]
+        if not left_m:
+            break
+        level_m = left_m.pop(0)
+        trajectory = (
+            first if level_m == first_m else _at_level(flight, grid, level_m, crossing.length_m)
+        )
+        if trajectory.end_s > first.end_s + _TIE_S:
             break
         other, from_s, until_s = crossing.bars(Pieces.of(trajectory, flight.margins))
         if not len(met := other[(from_s <= 0) & (until_s >= 0)]):
             found = Plan(trajectory, PlannerName.CP_SAT.value, True, None, STRAIGHT, False)
             return found if _can_be_flown(flight, trajectory, snapshot) else None
-        # What was met is in the way at every level that it reaches.
-        for lower_m, upper_m in crossing.bounds[met, :2].tolist():
-            left_m = [m for m in left_m if not lower_m - half_m <= m <= upper_m + half_m]
-        if not left_m:
-            break
     return None
 
 
@@ -99,6 +104,14 @@ class _Crossing(NamedTuple):
         passed, length_m = enter <= leave, direct(flight, snapshot.grid).distance_m
         enter_m, leave_m = enter[passed] * length_m - _SPARE_M, leave[passed] * length_m + _SPARE_M
         return cls(length_m, enter_m, leave_m, others.rows[passed, :4] + _SPARE)
+
+    def plainly_met(self, path: Trajectory, time_s: float) -> Ints:
+        """Those that are there as it passes, at whichever height. Most that it meets are so."""
+        along_m = np.append(0, path.leg_lengths_m.cumsum())
+        at_s = np.interp((self.enter_m + self.leave_m) / 2, along_m, path.time_s)
+        return np.flatnonzero(
+            (self.bounds[:, 2] <= at_s + time_s) & (at_s - time_s <= self.bounds[:, 3])
+        )
 
     def bars(self, pieces: Pieces) -> tuple[Ints, Floats, Floats]:
         """Rows of a volume, and a closed range of delays at which one of these pieces meets it."""

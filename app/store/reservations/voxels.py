@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -232,6 +233,8 @@ def _runs(wanted: Voxels, corridor: Corridors | None) -> dict[str, Any]:
     }
 
 
+# The same voxels are checked and then written.
+@lru_cache(2)
 def _arrays(given: Voxels) -> dict[str, str]:
     columns = (array_text(column.tolist()) for column in given.columns)
     return dict(zip(("cells", "layers", "starts", "ends"), columns, strict=True))
