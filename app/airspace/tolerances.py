@@ -5,7 +5,7 @@ from typing import Self
 
 from app.airspace.grid import Grid
 
-DEFAULT_TIME_S, DEFAULT_TIME_GROWTH = 20.0, 0.01
+DEFAULT_TIME_S, DEFAULT_TIME_GROWTH = 20.0, 0.02
 LEAST_TIME_S, MOST_TIME_S = 2.0, 3_600.0
 MOST_HORIZONTAL_M, MOST_VERTICAL_M = 1_000.0, 500.0
 # A wider corridor would touch too many cells.

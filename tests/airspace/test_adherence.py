@@ -67,9 +67,9 @@ def out_and_back(start):
 def test_lateness_drift_and_height_are_each_put_down_to_their_own_tolerance():
     plan = out_and_back(MIDWAY)
     flown = [(t + 34.5, moved(plan.position_at(t), 180, 44.5)) for t in NOON_S + np.arange(90)]
-    assert sufficient(track_of(flown), plan, USUAL, LEAST) == Tolerances(45, 7.5, 35, 0.01)
+    assert sufficient(track_of(flown), plan, USUAL, LEAST) == Tolerances(45, 7.5, 35, 0.02)
     flown = [(t, moved(plan.position_at(t), 0, 0, 356.5)) for t in NOON_S + np.arange(105, 155)]
-    assert sufficient(track_of(flown), plan, USUAL, LEAST) == Tolerances(30, 12, 2, 0.01)
+    assert sufficient(track_of(flown), plan, USUAL, LEAST) == Tolerances(30, 12, 2, 0.02)
 
 
 @pytest.mark.parametrize("start", AWKWARD_PLACES)

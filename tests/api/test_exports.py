@@ -157,7 +157,7 @@ def test_a_steep_approach_of_ones_own_names_px4s_limit(http):
 def test_a_flight_that_the_autopilot_cannot_keep_up_with_is_warned_of(http):
     route = [place(0, 0), *(place(200 * (n % 2), 10 * (n // 2), 40) for n in range(30))]
     request = {"route": route, "departure_time": stamp(), "altitude_reference": "AMSL"}
-    intent = filed(http, request | {"cruise_speed_mps": 10})
+    intent = filed(http, request | {"cruise_speed_mps": 10, "tolerances": {"time_growth": 0.02}})
     assert "File the flight with autopilot px4" in told(export(http, intent, autopilot="px4"))
 
 

@@ -85,6 +85,18 @@ def test_a_trip_filed_without_an_autopilot_stays_inside_by_starting_early(http, 
     assert flown(http, trip(300), autopilot)[0] == 0
 
 
+@pytest.mark.parametrize("autopilot", AUTOPILOTS)
+@pytest.mark.parametrize("kind", ["high and far", "stop", "survey"])
+def test_other_flights_filed_without_an_autopilot_stay_inside_too(http, autopilot, kind):
+    high = {"min": HOME_AMSL_M + 60, "max": HOME_AMSL_M + 120}
+    request = {
+        "high and far": lambda: trip(6000, cruise_speed_mps=15, altitude_range_m=high),
+        "stop": lambda: delivery(1000),
+        "survey": lambda: survey(http, 16, FIRMWARE[autopilot]) | {"autopilot": None},
+    }[kind]()
+    assert flown(http, request, autopilot)[0] == 0
+
+
 def test_px4_keeps_to_a_fast_flight_only_with_the_parameters_named(http):
     outside_s, _, changed = flown(http, trip(6000, cruise_speed_mps=15), "px4")
     assert (outside_s, changed) == (0, {"MPC_XY_VEL_MAX": 15, "MPC_Z_V_AUTO_DN": 3})

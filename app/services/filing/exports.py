@@ -25,6 +25,8 @@ _SAME_SPOT_M, _SAME_HEIGHT_M = 0.5, 1.0
 _ON_TERRAIN_M = 2.0
 # Of the time tolerance, what a mission may use up without starting early, and without a warning.
 _EARLY_SHARE, _LATE_SHARE = 0.4, 0.75
+# And by how much of it a mission may start early. Its motors spool up within that time.
+_MOST_EARLY_SHARE = 0.85
 _SPOOL_UP_S = 2.0
 # By the time a new mission is aboard, the aircraft has flown on for this long.
 _UPLOAD_S = 3.0
@@ -121,7 +123,7 @@ def _allowing_for(late_s: Floats, export: Export, intent: Intent, autopilot: Aut
     name = (ROTORS[autopilot] if export.hovers else WINGS[autopilot]).name
     behind_s = float(late_s.max())
     if export.autopilot and not export.airborne and (late_s > _EARLY_SHARE * allowed_s).any():
-        early_s = round(min(behind_s / 2 + _SPOOL_UP_S, _LATE_SHARE * allowed_s[0]))
+        early_s = round(min(behind_s / 2 + _SPOOL_UP_S, _MOST_EARLY_SHARE * allowed_s[0]))
         export, late_s = replace(export, start_early_s=early_s), late_s - early_s
         export.warn(
             f"Start the mission {early_s} s before the flight's departure time: {name} takes "

@@ -50,7 +50,7 @@ class FlightReader:
         flight = self.read(request)
         check_endurance(flight, filed.uspace, self._grid)
         warnings += [*unused_elevations(filed), *implausible_flight(filed, flight, datum)]
-        warnings += [*dynamics_warnings(filed), *time_growth_warnings(flight, filed)]
+        warnings += [*dynamics_warnings(filed), *time_growth_warnings(flight, request, self._grid)]
         if filed.tolerances and self._holds_cells:
             warnings.append("tolerances is not used, because this server holds whole cells.")
         ground = partial(datum.level_or_ground_m, elevation_m=request.ground_elevation_m)
@@ -86,7 +86,7 @@ class FlightReader:
             required_arrival_s=arrival.timestamp() if arrival else None,
             max_arrival_delay_s=request.max_arrival_delay_s,
         )
-        flight = with_room_for_tuning(with_dynamics(flight, request), request)
+        flight = with_room_for_tuning(with_dynamics(flight, request), request, self._grid)
         return self._over_the_ground(request, flight)
 
     def _margins(self, request: IntentRequest, origin: Point, speed_mps: float) -> Margins:

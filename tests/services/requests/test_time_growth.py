@@ -44,7 +44,7 @@ def test_the_growth_is_no_more_than_the_gentlest_aircraft_needs_and_is_named():
     late_s = gentle.end_s - plan.end_s
     assert late_s > 100
     spare_s = draft.flight.margins.time_after_s(plan.duration_s) - late_s
-    assert 0 < spare_s < 0.03 * plan.duration_s
+    assert 0 < spare_s < 0.04 * plan.duration_s
     assert any(f"time_growth is taken to be {growth(draft):g}" in w for w in draft.warnings)
 
 
@@ -74,4 +74,4 @@ def test_a_route_whose_time_is_not_in_doubt_reserves_no_more(fields, expected):
 
 
 def test_a_trip_has_the_usual_growth():
-    assert READER.read(IntentRequest(**trip())).margins.tolerances.time_growth == 0.01
+    assert READER.read(IntentRequest(**trip())).margins.tolerances.time_growth == 0.02
