@@ -49,7 +49,7 @@ def in_corridors(find, flights):
 
 def planned(found_by, airspace, flight):
     if plan := airspace.plan(flight):
-        found_by[plan.found_by] += delay_s(flight, plan.trajectory) <= DELAY_S
+        found_by[plan.found_by or plan.planner] += delay_s(flight, plan.trajectory) <= DELAY_S
     return plan and plan.trajectory
 
 
