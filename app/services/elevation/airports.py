@@ -1,8 +1,11 @@
 """The nearest known elevation where there is no terrain: that of an airport."""
 
+import csv
 import math
+from array import array
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib.resources import files
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,12 +60,14 @@ def _sines() -> Floats:
 
 @cache
 def _airports() -> tuple[NDArray[np.bytes_], Floats, Floats]:
-    """As arrays alone, since any object that was kept would pin the memory of all the others."""
-    import airportsdata
-
-    # The data writes an unknown elevation as 0.
-    known = [airport for airport in airportsdata.load().values() if airport["elevation"]]
-    known.sort(key=lambda airport: airport["lat"])
-    lat, lng, feet = np.array([(a["lat"], a["lon"], a["elevation"]) for a in known]).T
-    names = np.array([airport["name"].encode() for airport in known])
-    return names, feet * FOOT_M, latlng_to_vectors(lat, lng)
+    """Row by row, since `airportsdata.load` would leave each worker 25 MB larger."""
+    places, names = array("d"), []
+    with (files("airportsdata") / "airports.csv").open(encoding="utf-8") as table:
+        for airport in csv.DictReader(table):
+            # The data writes an unknown elevation as 0.
+            if float(airport["elevation"]):
+                places.extend(float(airport[name]) for name in ("lat", "lon", "elevation"))
+                names.append(airport["name"].encode())
+    lat, lng, feet = np.array(places).reshape(-1, 3).T
+    order = np.argsort(lat)
+    return np.array(names)[order], feet[order] * FOOT_M, latlng_to_vectors(lat[order], lng[order])

@@ -1,13 +1,16 @@
+import struct
 from functools import partial
 
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 
 from app.airspace.geodesy import LocalPlane, Point
 from app.services.elevation import datum as datum_module
 from app.services.elevation import rasters
 from app.services.elevation.datum import Datum
+from app.services.elevation.geoid import Geoid
 from app.services.errors import Invalid, Unavailable
 from app.store.errors import SetupFailed
 from tests.builders import MIDWAY
@@ -134,3 +137,17 @@ def test_a_file_that_goes_missing_is_an_outage_and_not_level_ground(tmp_path):
     path.unlink()
     with pytest.raises(Unavailable):
         datum.ground_m(MIDWAY.lat, MIDWAY.lng)
+
+
+def test_a_gtx_grid_is_read_as_gdal_reads_it(tmp_path):
+    heights_m = np.random.default_rng(1).uniform(-100, 100, (19, 36)).astype(">f4")
+    grid, copy = tmp_path / "geoid.gtx", tmp_path / "geoid.tif"
+    grid.write_bytes(struct.pack(">4d2i", -90, -180, 10, 10, 19, 36) + heights_m.tobytes())
+    rasterio.shutil.copy(grid, copy, driver="GTiff")
+    lat, lng = [-90, -33.3, 0, 47.4, 90], [-180, 179.9, 0, 8.5, 20]
+    assert Geoid(grid).height_m(lat, lng) == pytest.approx(Geoid(copy).height_m(lat, lng))
+    assert Geoid(grid).height_m(-80, -170) == pytest.approx(heights_m[1, 1])
+    for length in (500, 10):
+        grid.write_bytes(grid.read_bytes()[:length])
+        with pytest.raises(ValueError, match="not a GTX"):
+            Geoid(grid)
